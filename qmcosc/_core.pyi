@@ -13,7 +13,9 @@ OPENMP: bool
 
 @final
 class Calls:
-    def __new__(cls, function: object, components: int, sites: int, lanes: int) -> Calls: ...
+    def __new__(
+        cls, function: object, components: int, sites: int, lanes: int, turn: int = 0
+    ) -> Calls: ...
     @property
     def addresses(self) -> tuple[int, int]: ...
 

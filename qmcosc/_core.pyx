@@ -75,7 +75,8 @@ cdef class Kernel:
 
     cdef Team team
     cdef size_t variables, columns
-    cdef bint needs_points, in_two_passes
+    cdef bint needs_points
+    cdef int turns  # the passes over a unit that only gather the questions for Python functions
     cdef readonly int threads, lanes
 
     def __cinit__(self, loop, int threads=1):
@@ -83,18 +84,22 @@ cdef class Kernel:
         self.threads, self.lanes = self.team.threads, self.team.kernels.lanes
         self.variables, self.columns = loop.variables, loop.columns
         self.needs_points = loop.stream is None
-        self.in_two_passes = bool(self.team.calls) and not loop.sampler.follows_forces
+        if self.team.calls and not loop.sampler.follows_forces:
+            self.turns = 1 + max([(<Calls>calls).turn for calls in self.team.calls])
 
-    cdef void run_twice(self, const Unit *unit) except *:
+    cdef void run_in_turns(self, const Unit *unit) except *:
         """So that each Python function is called once for the whole unit."""
         cdef Calls calls
         try:
-            for calls in self.team.calls:
-                calls.noting = True
-            qmcosc_run_unit(self.team.works[0], unit)
-            self.team.check_calls()
-            for calls in self.team.calls:
-                calls.answer()
+            for turn in range(self.turns):
+                for calls in self.team.calls:
+                    calls.noting, calls.waiting = calls.turn == turn, calls.turn > turn
+                qmcosc_run_unit(self.team.works[0], unit)
+                self.team.check_calls()
+                for calls in self.team.calls:
+                    calls.answered = 0
+                    if calls.noting:
+                        calls.answer()
             qmcosc_run_unit(self.team.works[0], unit)
         finally:
             for calls in self.team.calls:
@@ -131,9 +136,9 @@ cdef class Kernel:
             )
         cdef int threads = self.threads if count > 1 else 1
         try:
-            if self.in_two_passes:
+            if self.turns:
                 for i in range(count):
-                    self.run_twice(units + i)
+                    self.run_in_turns(units + i)
             else:
                 for i in prange(count, nogil=True, schedule="dynamic", num_threads=threads):
                     qmcosc_run_unit(self.team.works[threadid()], units + i)

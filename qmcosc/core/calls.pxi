@@ -6,17 +6,19 @@ cdef class Calls:
     path] and gives each path's value and the gradient.
 
     The core asks for one block at a time. Where its paths do not depend on the answers, a unit
-    runs twice: once to note every block, and again with the answers of a single call.
+    runs twice: once to note every block, and again with the answers of a single call. A function
+    whose `turn` is 1 is asked about what follows from the answers of turn 0, in a further pass.
     """
 
     cdef object function, failure
     cdef tuple shape  # of a block: components, sites, lanes
     cdef size_t size, lanes, noted, answered
-    cdef bint noting
+    cdef int turn
+    cdef bint noting, waiting
     cdef double[:, ::1] blocks, values
 
-    def __cinit__(self, function, int components, int sites, int lanes):
-        self.function, self.shape = function, (components, sites, lanes)
+    def __cinit__(self, function, int components, int sites, int lanes, int turn=0):
+        self.function, self.shape, self.turn = function, (components, sites, lanes), turn
         self.size, self.lanes = components * sites * lanes, lanes
         self.forget()
 
@@ -27,7 +29,7 @@ cdef class Calls:
 
     cdef void forget(self) noexcept:
         self.blocks = self.values = None
-        self.noting, self.noted, self.answered = False, 0, 0
+        self.noting, self.waiting, self.noted, self.answered = False, False, 0, 0
 
     cdef void note(self, const double *x) except *:
         if self.blocks is None or self.noted == <size_t>self.blocks.shape[0]:
@@ -57,6 +59,8 @@ cdef class Calls:
         self.answered += 1
 
     cdef void serve(self, const double *x, double *value, double *gradient) except *:
+        if self.waiting:
+            return
         if self.noting:
             self.note(x)
         elif self.values is not None:

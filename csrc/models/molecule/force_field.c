@@ -1,0 +1,160 @@
+/* A sum of formulas in distances, angles and torsions. */
+#include "formula/read.h"
+#include "models/molecule/surface.h"
+
+/* In the order of KINDS in qmcosc/models/molecule/force_field.py. */
+enum { DISTANCE, ANGLE, TORSION, RADIUS };
+/* Keeps the slope finite where a direction is not defined, as for a straight angle. */
+static const double TINY = 1e-100;
+
+/* The terms that share a kind and a formula. Each has four places in `atoms`. */
+typedef struct {
+    int kind, count;
+    const int *atoms;
+    Evaluator formula;
+} Group;
+
+typedef struct {
+    Surface surface;
+    int count;
+    Group *groups;
+    const double *shares; /* of the total mass, by atom */
+} ForceField;
+
+/* One term on a batch of beads: its coordinate, and up to three vectors that give the slopes. */
+typedef struct {
+    vec coordinate[FORMULA_BATCH], value[FORMULA_BATCH], slope[FORMULA_BATCH];
+    Vector along[FORMULA_BATCH][3];
+} Batch;
+
+/* The angle of (x, y), for y >= 0. */
+INLINE vec upper_angle(vec y, vec x) {
+    const vec angle = quadrant_angle(y, vabs(x));
+    return choose((word)(x < 0.0), PI - angle, angle);
+}
+
+INLINE vec angle_of(const vec *x, const int *atoms, size_t beads, Vector *along, int slopes) {
+    const Vector p = arm(x, atoms[0], atoms[1], beads), q = arm(x, atoms[2], atoms[1], beads);
+    const Vector normal = cross(p, q);
+    const vec sine = square_root(dot(normal, normal));
+    if (slopes) {
+        const vec pp = dot(p, p), qq = dot(q, q), inverse = 1 / (pp * qq * sine + TINY);
+        along[0] = scaled(qq * inverse, cross(p, normal));
+        along[1] = scaled(pp * inverse, cross(normal, q));
+    }
+    return upper_angle(sine, dot(p, q));
+}
+
+/* The slopes are those of Blondel and Karplus, J. Comput. Chem. 17, 1132. */
+INLINE vec torsion_of(const vec *x, const int *atoms, size_t beads, Vector *along, int slopes) {
+    const Vector f = arm(x, atoms[0], atoms[1], beads), g = arm(x, atoms[1], atoms[2], beads);
+    const Vector h = arm(x, atoms[3], atoms[2], beads), a = cross(f, g), b = cross(h, g);
+    const vec gg = dot(g, g), length = square_root(gg), sine = length * dot(a, h);
+    if (slopes) {
+        const vec aa = dot(a, a), bb = dot(b, b), inverse = 1 / (aa * bb * gg + TINY);
+        along[0] = scaled(-length * gg * bb * inverse, a);
+        along[1] = scaled(length * gg * aa * inverse, b);
+        along[2] = minus(scaled(length * dot(f, g) * bb * inverse, a),
+                         scaled(length * dot(h, g) * aa * inverse, b));
+    }
+    return flip_sign(upper_angle(vabs(sine), dot(a, b) + TINY), sign_of(sine));
+}
+
+INLINE Vector centre_of_mass(const ForceField *self, const vec *x) {
+    Vector sum = {{0}, {0}, {0}};
+    for (int atom = 0; atom < self->surface.atoms; atom++)
+        sum = minus(sum, scaled(splat(-self->shares[atom]), place_of(x, atom, self->surface.beads)));
+    return sum;
+}
+
+INLINE void add_term(const ForceField *self, const Group *group, const int kind, const int *atoms,
+                     int count, const vec *x, vec *energy, vec *gradient, const int slopes) {
+    const size_t beads = self->surface.beads;
+    Batch batch;
+    for (int t = 0; t < count; t++) {
+        Vector *along = batch.along[t];
+        if (kind == ANGLE)
+            batch.coordinate[t] = angle_of(x + t, atoms, beads, along, slopes);
+        else if (kind == TORSION)
+            batch.coordinate[t] = torsion_of(x + t, atoms, beads, along, slopes);
+        else {
+            *along = kind == DISTANCE
+                         ? arm(x + t, atoms[0], atoms[1], beads)
+                         : minus(place_of(x + t, atoms[0], beads), centre_of_mass(self, x + t));
+            batch.coordinate[t] = square_root(dot(*along, *along));
+        }
+    }
+    evaluate_formula(&group->formula, batch.coordinate, 0, count, batch.value,
+                     slopes ? batch.slope : NULL);
+    for (int t = 0; t < count; t++)
+        energy[t] += batch.value[t];
+    for (int t = 0; slopes && t < count; t++) {
+        const Vector *along = batch.along[t];
+        vec slope = batch.slope[t], *rows = gradient + t;
+        if (kind == DISTANCE || kind == RADIUS)
+            slope /= batch.coordinate[t] + TINY;
+        push(rows, atoms[0], beads, slope, along[0]);
+        if (kind == DISTANCE)
+            push(rows, atoms[1], beads, -slope, along[0]);
+        else if (kind == RADIUS)
+            for (int atom = 0; atom < self->surface.atoms; atom++)
+                push(rows, atom, beads, -self->shares[atom] * slope, along[0]);
+        else if (kind == ANGLE) {
+            push(rows, atoms[2], beads, slope, along[1]);
+            push(rows, atoms[1], beads, slope, minus(scaled(splat(-1), along[0]), along[1]));
+        } else {
+            push(rows, atoms[3], beads, slope, along[1]);
+            push(rows, atoms[1], beads, slope, minus(along[2], along[0]));
+            push(rows, atoms[2], beads, slope, minus(scaled(splat(-1), along[2]), along[1]));
+        }
+    }
+}
+
+/* The tests of the kind and of `slopes` are settled at compile time within each term. */
+INLINE void add_group(const ForceField *self, const Group *group, int count, const vec *x,
+                      vec *energy, vec *gradient, const int slopes) {
+    for (const int *atoms = group->atoms; atoms < group->atoms + 4 * group->count; atoms += 4)
+        if (group->kind == DISTANCE)
+            add_term(self, group, DISTANCE, atoms, count, x, energy, gradient, slopes);
+        else if (group->kind == ANGLE)
+            add_term(self, group, ANGLE, atoms, count, x, energy, gradient, slopes);
+        else if (group->kind == TORSION)
+            add_term(self, group, TORSION, atoms, count, x, energy, gradient, slopes);
+        else
+            add_term(self, group, RADIUS, atoms, count, x, energy, gradient, slopes);
+}
+
+static void evaluate(Surface *surface, const vec *x, vec *energy, vec *gradient) {
+    const ForceField *self = (ForceField *)surface;
+    const int beads = surface->beads;
+    clear(energy, beads);
+    if (gradient)
+        clear(gradient, 3 * (size_t)surface->atoms * beads);
+    for (int at = 0; at < beads; at += FORMULA_BATCH) {
+        const int count = beads - at < FORMULA_BATCH ? beads - at : FORMULA_BATCH;
+        for (const Group *group = self->groups; group < self->groups + self->count; group++)
+            if (gradient)
+                add_group(self, group, count, x + at, energy + at, gradient + at, 1);
+            else
+                add_group(self, group, count, x + at, energy + at, NULL, 0);
+    }
+}
+
+static Surface *new_force_field(Recipe recipe) {
+    ForceField *self = NEW(recipe, ForceField);
+    self->surface.evaluate = evaluate;
+    read_surface(recipe, &self->surface);
+    READ(recipe, self, shares);
+    self->count = length_of(recipe, "groups");
+    self->groups = qmcosc_take(recipe, self->count, sizeof(Group));
+    for (int k = 0; k < self->count; k++) {
+        const Recipe item = item_of(recipe, "groups", k);
+        Group *group = self->groups + k;
+        READ(item, group, kind);
+        READ(item, group, atoms);
+        group->count = length_of(item, "atoms");
+        group->formula = read_evaluator(part_of(item, "program"));
+    }
+    return &self->surface;
+}
+STAGE(Surface, force_field, new_force_field);
