@@ -32,6 +32,10 @@ _HOMES = {
     "engine.paths": ["sample"],
     "engine.run": ["estimate", "hmc"],
     "models": model_names(),
+    "models.molecule.force_field": ["Angle", "Bond", "Container", "ForceField", "Pairs", "Torsion"],
+    "models.molecule.distribution": ["Distribution"],
+    "engine.molecules": ["isotope_ratio", "thermochemistry"],
+    "units": ["Units"],
     "estimators.observables": ["Correlator", "Density"],
     "points": ["DigitalNet", "Lattice", "MersenneTwister", "Sobol"],
     "points.quality": ["star_discrepancy", "t_value", "worst_case_error"],
@@ -47,6 +51,8 @@ if TYPE_CHECKING:
     from qmcosc import plot as plot
     from qmcosc._errors import InputError as InputError
     from qmcosc._errors import ReliabilityWarning as ReliabilityWarning
+    from qmcosc.engine.molecules import isotope_ratio as isotope_ratio
+    from qmcosc.engine.molecules import thermochemistry as thermochemistry
     from qmcosc.engine.paths import sample as sample
     from qmcosc.engine.run import estimate as estimate
     from qmcosc.engine.run import hmc as hmc
@@ -63,6 +69,13 @@ if TYPE_CHECKING:
     from qmcosc.integrals.sensitivities import sensitivities as sensitivities
     from qmcosc.models import *  # noqa: F403
     from qmcosc.models.exact import exact as exact
+    from qmcosc.models.molecule.distribution import Distribution as Distribution
+    from qmcosc.models.molecule.force_field import Angle as Angle
+    from qmcosc.models.molecule.force_field import Bond as Bond
+    from qmcosc.models.molecule.force_field import Container as Container
+    from qmcosc.models.molecule.force_field import ForceField as ForceField
+    from qmcosc.models.molecule.force_field import Pairs as Pairs
+    from qmcosc.models.molecule.force_field import Torsion as Torsion
     from qmcosc.points import DigitalNet as DigitalNet
     from qmcosc.points import Lattice as Lattice
     from qmcosc.points import MersenneTwister as MersenneTwister
@@ -78,6 +91,7 @@ if TYPE_CHECKING:
     from qmcosc.results.result import Result as Result
     from qmcosc.results.result import load as load
     from qmcosc.stats.estimate import Estimate as Estimate
+    from qmcosc.units import Units as Units
 else:
     __all__ = sorted(_HOME_OF)
 

@@ -6,7 +6,14 @@ A class is known if its package exports it. Looking one up imports no more than 
 from importlib import import_module
 from typing import Any
 
-_HOMES = ("models", "proposals", "points", "potentials", "estimators.observables")
+_HOMES = (
+    "models",
+    "proposals",
+    "points",
+    "potentials",
+    "estimators.observables",
+    "models.molecule.saved",
+)
 
 
 def model_names() -> list[str]:

@@ -14,7 +14,7 @@ MASSES = ("amu", "electron")
 
 @cache
 def atomic(unit: str) -> float:
-    """One of these units, or "Pa", in atomic units."""
+    """One of these units, "Pa" or "fs", in atomic units."""
     from scipy import constants as si
 
     hartree, bohr = si.value("Hartree energy"), si.value("Bohr radius")
@@ -30,6 +30,7 @@ def atomic(unit: str) -> float:
     sizes = {name: size / hartree for name, size in joules.items()}
     sizes |= {"bohr": 1.0, "angstrom": si.angstrom / bohr, "nm": si.nano / bohr}
     sizes |= {"amu": si.m_u / si.m_e, "electron": 1.0, "Pa": bohr**3 / hartree}
+    sizes["fs"] = si.femto * hartree / si.hbar
     return float(sizes[unit])
 
 

@@ -8,14 +8,20 @@ from qmcosc import _registry
 from qmcosc.cli.values import REAL, SHAPE, WHOLE
 from qmcosc.models.base import Option
 
-# By the name that --model takes.
-MODELS: dict[str, Any] = {name.lower(): _registry.find(name) for name in _registry.model_names()}
 _TYPES = {int: WHOLE, float: REAL, tuple: SHAPE, str: str}
 
 
 def option_of(field: "dataclasses.Field[Any]") -> Option | None:
     marks = getattr(field.type, "__metadata__", ())
     return next((mark for mark in marks if isinstance(mark, Option)), None)
+
+
+# By the name that --model takes. One that has no options has a command of its own.
+MODELS: dict[str, Any] = {
+    name.lower(): cls
+    for name in _registry.model_names()
+    if any(map(option_of, dataclasses.fields(cls := _registry.find(name))))
+}
 
 
 def model_rows() -> dict[str, tuple[Any, str]]:

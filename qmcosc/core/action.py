@@ -54,10 +54,23 @@ class Action(ABC):
     reference: Reference | None = None
     wells: Wells | None = None
     transfer: Transfer | None = None
+    has_inbuilt_controls = False  # whether its estimators subtract control variates by themselves
 
     @abstractmethod
     def report(self, columns: Floats) -> dict[str, Floats]:
         """The own observables but `log_z`, from means of the own columns (last axis)."""
+
+    def weighed(self, columns: Floats, log_z: Floats) -> dict[str, Floats]:
+        """The own observables that need the weights' mean, which a Markov chain lacks."""
+        return {"log_z": log_z}
+
+    def bounds(self, columns: Floats) -> dict[str, Floats]:
+        """The errors of its own observables that no number of samples lessens."""
+        return {}
+
+    def doubts(self, columns: Floats) -> tuple[str, ...]:
+        """Why a run with these means of the own columns cannot be trusted, and what to do."""
+        return ()
 
     @abstractmethod
     def spectrum(self, power: int) -> Estimator:

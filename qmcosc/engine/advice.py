@@ -94,7 +94,7 @@ class Adviser:
         pilot = Pilot(action, self._threads, self._allowance())
         if (best := self._sound_proposal(self._contest(pilot, DEFAULT_SAMPLES))) is not None:
             return f"try estimate, for which proposal={type(best).__name__}() passed a short trial"
-        if done >= DEFAULT_SAMPLES and action.stuck(method.ledger.history()) is not None:
+        if done >= DEFAULT_SAMPLES and method.readout.action.stuck(method.ledger.history()):
             return None
         if done < DEFAULT_SAMPLES and self._once("chains", self._try_chains) is None:
             return None
@@ -126,7 +126,7 @@ class Adviser:
 
     def _try_chains(self) -> dict[str, Floats] | None:
         """The `_spreads` of short chains, if they mix."""
-        action, allowance, threads = self._model.action, self._allowance(), self._threads
+        action, allowance, threads = self._model.chain_action, self._allowance(), self._threads
         moves, (fewest, most) = action.moves(), _TRIAL_TRAJECTORIES
         if moves is None or _TRIAL_CHAINS * fewest * moves.cost(8) > _OPERATIONS:
             return None

@@ -7,10 +7,10 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager
-from importlib import import_module
 from types import ModuleType
 
 from qmcosc._errors import InputError
+from qmcosc._extras import extra
 
 _CONNECT_SECONDS = 10
 # A batch job starts its scheduler and its client together, and shared file systems lag.
@@ -21,14 +21,9 @@ _POLL_SECONDS = 1e-5
 _SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 
 
-def _extra(module: str, extra: str) -> ModuleType:
+def _extra(module: str, name: str) -> ModuleType:
     try:
-        return import_module(module)
-    except ImportError as error:
-        raise InputError(
-            f"{module.partition('.')[0]} cannot be imported ({error}); "
-            f"install it with pip install 'qmcosc[{extra}]'"
-        ) from error
+        return extra(module, name)
     except RuntimeError as error:
         raise InputError(
             f"{module} failed to start ({str(error).splitlines()[0]}); load your cluster's MPI "

@@ -67,7 +67,7 @@ class _Inspection:
         self._paths: Floats | None = None
         total, estimates = method.independent_samples(), method.estimates()
         self.watches: dict[str, Watch] = {}
-        for name, estimate in method.cautious(estimates).items():
+        for name, estimate in method.bounded(method.cautious(estimates)).items():
             wanted = readout.observables.get(name)
             if isinstance(wanted, Density):
                 widths, shares = np.diff(wanted.edges), self._means[readout.places[name]]

@@ -15,7 +15,7 @@ from qmcosc.engine.inspection import FEW_SINGLES, Inspected, inspect
 from qmcosc.engine.probe import Probe
 from qmcosc.engine.progress import LONG_RUN, Forecast, Report, progress_bar
 from qmcosc.engine.tasks import Parcel
-from qmcosc.engine.verdict import judge
+from qmcosc.engine.verdict import judge, unreachable
 from qmcosc.models.base import Model
 from qmcosc.proposals.method import Method
 from qmcosc.results.result import Result
@@ -122,6 +122,7 @@ class Run:
                         forecast.update(self._drawn())
                     if self._file is not None and self._file.due:
                         self._file.write(self._so_far)
+        self._method.reached(keys)
 
     def _sampling_seconds(self) -> float:
         return self._earlier_sampling + time.perf_counter() - self._tuned
@@ -135,8 +136,10 @@ class Run:
         if size < goal.samples or not goal.has_tolerance:
             return False
         # An inspection can only widen the errors, so it waits until the replicates agree.
-        met = partial(goal.met, self._model.action)
-        return met(self._method.estimates()) and met(self._inspected().estimates)
+        met = partial(goal.met, self._method.readout.action)
+        if not met(self._method.estimates()):
+            return False
+        return bool(unreachable(self._method, goal)) or met(self._inspected().estimates)
 
     def _inspected(self) -> Inspected:
         if (done := self._ledger.done) not in self._inspections:
@@ -162,8 +165,10 @@ class Run:
         tuning = self._earlier_tuning + self._tuned - self._started
         ess, pareto_k = method.efficiency()
         keeps_sums = self._file is not None or method.state_size <= _MOST_STATES
+        names = [name for name in self._model.names if name in estimates]
         return Result(
-            estimates=estimates,
+            estimates={name: estimates[name] for name in (*names, *estimates)},
+            harmonic={name: v for name, v in self._model.harmonic().items() if name in estimates},
             method=method.words.method,
             model=self._model,
             observables=method.readout.observables,
@@ -176,6 +181,7 @@ class Run:
                 pareto_k=pareto_k,
                 seconds=tuning + self._sampling_seconds(),
                 tuning_seconds=tuning,
+                calls=self._model.calls(),
                 trusted=not warnings,
                 notes=(*warnings, *method.notes(), *notes, *self._notes, *self._runner.notes),
             ),

@@ -4,18 +4,23 @@ import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import wraps
+from inspect import signature
 from os import PathLike
+from typing import ParamSpec
 from warnings import warn
 
 from qmcosc import _seeds
 from qmcosc._checks import flag, integer
 from qmcosc._errors import ReliabilityWarning
+from qmcosc._files import check_writable, checked_path
 from qmcosc.core.action import Action
 from qmcosc.engine.checkpoint import Checkpoint, open_checkpoint
+from qmcosc.engine.corrected import Corrected
 from qmcosc.engine.dispatch import check_executor
 from qmcosc.engine.loop import Run
 from qmcosc.engine.probe import Probe
-from qmcosc.engine.progress import tuning_progress
+from qmcosc.engine.progress import progress_bar, tuning_progress
 from qmcosc.engine.threads import thread_count
 from qmcosc.engine.weighted import Weighted
 from qmcosc.estimators.observables import Observable, checked_observables
@@ -40,8 +45,34 @@ from qmcosc.stats.goal import (
 )
 
 MAX_TRAJECTORIES, MAX_CHAINS = 2**40, 4096
+Arguments = ParamSpec("Arguments")
 
 
+def _attended(run: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A dear potential is called from the first look at the model on, so its calls get the run's
+    checkpoint, executor and progress bar before anything else."""
+
+    @wraps(run)
+    def attended(*arguments: Arguments.args, **named: Arguments.kwargs) -> Result:
+        given = signature(run).bind(*arguments, **named).arguments
+        model, file, executor = given["model"], given.get("checkpoint"), given.get("executor")
+        if not checked_model(model).is_dear:
+            return run(*arguments, **named)
+        check_present(model, {})
+        if executor is not None:
+            check_executor(executor, {})
+        if file is not None:
+            check_writable(file := checked_path(file))
+        with (
+            progress_bar(given.get("progress") is True, "calls", "potential") as report,
+            model.attended(file, executor, lambda calls: report(calls, 0)),
+        ):
+            return run(*arguments, **named)
+
+    return attended
+
+
+@_attended
 def estimate(
     model: Model,
     observables: Mapping[str, Observable] | None = None,
@@ -106,6 +137,8 @@ def estimate(
         else:
             choice = choose(model, wanted, earlier.proposal, pilot, goal)
             choice = replace(choice, notes=earlier.reasons)
+        if model.is_dear:
+            return Corrected(choice, wanted, points, goal, model.twins())
         return Weighted(choice, wanted, points, goal)
 
     return _carry_out(
@@ -166,9 +199,9 @@ def hmc(
     """
     started = time.perf_counter()
     wanted = _checked(model, observables)
-    names = [name for name in (*model.names, *wanted) if name != "log_z"]
+    names = [name for name in (*model.names, *wanted) if name not in model.weighed_names]
     trajectories = integer("trajectories", trajectories, SEGMENTS, MAX_TRAJECTORIES)
-    most_chains = min(MAX_CHAINS, max(2**28 // model.action.variables, 32))
+    most_chains = min(MAX_CHAINS, max(2**28 // model.chain_action.variables, 32))
     goal = Goal(
         samples=trajectories,
         replicates=integer("chains", chains, 2, most_chains),
@@ -213,8 +246,10 @@ def hmc(
 
 
 def _checked(model: Model, observables: Mapping[str, Observable] | None) -> dict[str, Observable]:
-    wanted = checked_observables(observables, checked_model(model).names, model.shape[0])
+    check_present(checked_model(model), {})
+    wanted = checked_observables(observables, model.names, model.shape[0] if observables else 0)
     check_present(model, wanted)
+    model.check_observables(wanted)
     return wanted
 
 
@@ -238,18 +273,20 @@ def _carry_out(
     have been made by the same method, with the same `settings`."""
     flag("progress", progress)
     seed = None if seed is None else _seeds.resolve(seed)
-    team = thread_count(threads, model.action.variables)
+    thread_count(threads)
     with open_checkpoint(checkpoint) as file:
         if file is not None:
             check_known(model, *settings.values())
             file.check_settings(words.method, observables, model=model, **settings, seed=seed)
             seed = seed if file.earlier is None else file.earlier.seed
         if executor is not None:
-            check_executor(executor, functions(model, observables))
+            check_executor(executor, functions(None if model.is_dear else model, observables))
+        action = model.chain_action if words is Chains.words else model.action
+        team = thread_count(threads, action.variables)
 
         def former_probe() -> Probe:
-            assert model.action.former_potential is not None
-            former = replace(model.action, potential=model.action.former_potential)
+            assert action.former_potential is not None
+            former = replace(action, potential=action.former_potential)
             return tuned(former, file, 1, Allowance()).plan.worker(1).probe()
 
         # Those who ask for more than the default, or for a time, know that they will wait.
@@ -257,7 +294,7 @@ def _carry_out(
         announced &= not progress and goal.max_seconds is None
         with tuning_progress(progress, words.progress, announced) as report:
             allowance = Allowance(goal.max_seconds, started, report=report)
-            method = tuned(model.action, file, team, allowance)
+            method = tuned(action, file, team, allowance)
         run = Run(
             model=model,
             method=method,
@@ -267,7 +304,7 @@ def _carry_out(
             threads=1 if executor is not None and threads is None else team,
             executor=executor,
             file=file,
-            former_probe=None if model.action.former_potential is None else former_probe,
+            former_probe=None if action.former_potential is None else former_probe,
             started=started,
         )
         result, warnings = run.complete(progress, announced)

@@ -25,10 +25,11 @@ def judge(
     if inspected.fault and not (faults or settings):
         faults.append(inspected.fault)
     faults += filter(None, [cross_check(model, method, estimates)])
+    doubts = method.readout.action.doubts(method.own_means())
     if far := far_fault(model, estimates):
         # What would mend the other faults would leave this one.
         faults = ["; ".join([*faults, *settings, far])]
-    elif settings:
+    elif settings or doubts:
         # They come with their own remedy.
         faults = ["; ".join([*faults, *settings])]
     elif faults:
@@ -36,6 +37,7 @@ def judge(
         faults = [f"{fault}; {remedy}" for fault in faults]
     warnings = [
         *model.warnings(),
+        *doubts,
         *faults,
         *inspected.warnings,
         _not_finite(estimates),
@@ -55,10 +57,22 @@ def _not_finite(estimates: Mapping[str, Estimate]) -> str | None:
     )
 
 
+def unreachable(method: Method, goal: Goal) -> list[str]:
+    """The observables whose tolerance is below what any number of samples can give."""
+    action, values = method.readout.action, {k: e.value for k, e in method.estimates().items()}
+    bounds = dict.fromkeys(values, np.zeros(1)) | action.bounds(method.own_means())
+    return [name for name, excess in goal.excess(action, values, bounds).items() if excess > 0.9]
+
+
 def _unmet(method: Method, goal: Goal, estimates: Mapping[str, Estimate]) -> str | None:
     action, words = method.readout.action, method.words
     if not goal.has_tolerance or goal.met(action, estimates):
         return None
+    if names := unreachable(method, goal):
+        return (
+            f"the tolerance was not reached: the systematic error of {', '.join(names)} leaves no "
+            f"room for it, whatever the {words.samples}; see the notes, or raise the tolerance"
+        )
     excess = goal.excess_of(action, estimates)
     name = max(excess, key=excess.__getitem__)
     return (

@@ -66,7 +66,8 @@ class Weighted(Method):
 
     def notes(self) -> tuple[str, ...]:
         choice = self.choice
-        return (*choice.notes, *idle_controls(choice.proposal.controls, choice.stages.controls))
+        idle = idle_controls(self.readout.action, choice.proposal.controls, choice.stages.controls)
+        return (*choice.notes, *idle)
 
     def efficiency(self) -> tuple[float, float | None]:
         records = self._records()

@@ -88,7 +88,7 @@ def controlled(
     return np.asarray(own - np.einsum("ra,rab->rb", pooled, slopes))
 
 
-def idle_controls(asked: bool, controls: Controls | None) -> tuple[str, ...]:
+def idle_controls(action: Action, asked: bool, controls: Controls | None) -> tuple[str, ...]:
     """A note, if control variates are turned on but the model has none."""
-    idle = asked and controls is None
+    idle = asked and controls is None and not action.has_inbuilt_controls
     return ("this model has no control variates, so controls= has no effect",) * idle

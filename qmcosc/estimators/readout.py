@@ -94,10 +94,14 @@ class Readout:
             floors = self._floors(means[0], _ROUNDING + table_error)
         names = list(floors)
         if self.log_constant is not None:
-            values["log_z"] = log_weights + (self.log_constant + action.log_measure)
+            own = means[:, : action.columns]
+            log_z = log_weights + (self.log_constant + action.log_measure)
+            values |= (weighed := action.weighed(own, log_z))
             terms = action.variables + abs(self.log_constant) + abs(action.log_measure)
-            floors["log_z"] = np.array(_ROUNDING + 2e-15 * terms + table_error)
-            names.append("log_z")
+            floor = np.array([0, _ROUNDING + 2e-15 * terms + table_error])
+            moved = action.weighed(own[[0, 0]], floor)
+            floors |= {name: np.abs(pair[1] - pair[0]) for name, pair in moved.items()}
+            names += weighed
         estimates = {}
         for name in (*names, *self.observables):
             value, left_out, alone = split(values[name])
@@ -112,8 +116,10 @@ class Readout:
         action, changes = self.action, (np.subtract(columns, means, order="F").T * weights).T
         own = partial(subtract_controls, action, self.controls, self.coefficients)
         centre = own(means[None])
-        at, near = action.report(centre), action.report(centre + _NUDGE * own(changes))
-        found = {name: (near[name] - at[name]) / _NUDGE for name in at} | {"log_z": weights - 1}
+        moved = centre + _NUDGE * own(changes)
+        at = action.report(centre) | action.weighed(centre, np.zeros(1))
+        near = action.report(moved) | action.weighed(moved, _NUDGE * (weights - 1))
+        found = {name: (near[name] - at[name]) / _NUDGE for name in at}
         return {name: part.reshape(len(weights), -1) for name, part in found.items()}
 
     def _floors(self, means: Floats, share: float) -> dict[str, Floats]:

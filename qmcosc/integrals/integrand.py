@@ -133,7 +133,9 @@ def integrand(model: Model, name: str, *, proposal: Proposal | None = None) -> I
         name: One of the model's own observables, or "weight".
         proposal: The map from the cube to paths.
     """
-    action = checked_model(model).action
+    if checked_model(model).weighed_names != ("log_z",):
+        raise InputError("a molecule's observables combine several integrals; use sample")
+    action = model.action
     if name == "log_z":
         raise InputError(f"name='log_z' is no ratio; use {WEIGHT!r}, whose integral gives Z")
     one_of("name", name, (WEIGHT, *model.names[:-1]))

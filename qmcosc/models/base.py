@@ -5,16 +5,20 @@ and each model's `__init__.py` import NumPy and the rest of the package only whe
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Annotated, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 from qmcosc._checks import integer, magnitude, store
 from qmcosc._errors import InputTypeError
 from qmcosc._registry import model_names
 
 if TYPE_CHECKING:
+    from concurrent.futures import Executor
+    from pathlib import Path
+
     from qmcosc._types import Floats
     from qmcosc.core.action import Action
     from qmcosc.models.transfer.solution import Solution
@@ -46,6 +50,7 @@ class Model(ABC):
     """A lattice action and its own observables."""
 
     symbol = "x"  # its variable, in plots
+    weighed_names: ClassVar[tuple[str, ...]] = ("log_z",)  # the observables that a Markov chain lacks
 
     if TYPE_CHECKING:
         # Each is a setting in some models, and follows from the settings in others.
@@ -68,6 +73,52 @@ class Model(ABC):
     def action(self) -> "Action":
         """The model in the form that proposals and the core use."""
         return self._make_action()
+
+    @property
+    def chain_action(self) -> "Action":
+        """The same for Markov chains."""
+        return self.action
+
+    @property
+    def path_action(self) -> "Action":
+        """The same where only the paths and their true weights are wanted."""
+        return self.action
+
+    @property
+    def is_dear(self) -> bool:
+        """Whether its potential takes so long that `action` holds a fitted stand-in for it."""
+        return False
+
+    def twins(self) -> tuple["Action", "Action"]:
+        """If it is dear: two actions that draw the same paths, with the stand-in and with the
+        true potential."""
+        return self.action, self.action
+
+    def attended(
+        self, checkpoint: "Path | None", executor: "Executor | None", report: Callable[[int], None]
+    ) -> AbstractContextManager[None]:
+        """What a run lends to a dear potential's calls. `report` is told how many are made."""
+        return nullcontext()
+
+    def calls(self) -> int | None:
+        """How often a dear potential has been called."""
+        return None
+
+    def check_observables(self, observables: Mapping[str, object]) -> None:
+        """Refuse those that mean nothing for it."""
+        return
+
+    def harmonic(self) -> Mapping[str, Any]:
+        """Its own observables in the harmonic approximation, if its users compare with that."""
+        return {}
+
+    def unit_of(self, name: str) -> str:
+        """That of one of its own observables, if it has units."""
+        return ""
+
+    def heading(self) -> str | None:
+        """What a table calls it, if its settings are too many to print."""
+        return None
 
     def default_proposal(self, contest: "Contest") -> tuple["Proposal", str]:
         """The proposal for a run that names none, and why."""

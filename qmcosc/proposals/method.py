@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qmcosc._types import Floats
+from qmcosc._types import Words as Keys
 from qmcosc.core.units import Ledger, Plan, Singles, Worker
 from qmcosc.estimators.readout import Readout
 from qmcosc.stats.estimate import Estimate
@@ -40,6 +41,19 @@ class Method(ABC):
 
     def estimates(self) -> dict[str, Estimate]:
         return self.readout.estimates(self.totals())
+
+    def reached(self, keys: Keys) -> None:
+        """Called whenever all replicates, which have these keys, have come to a size."""
+        return
+
+    def own_means(self) -> Floats:
+        """Those of the model's own columns, over all replicates."""
+        return np.asarray(self.totals().pool().means[0, : self.readout.action.columns])
+
+    def bounded(self, estimates: Mapping[str, Estimate]) -> dict[str, Estimate]:
+        """The estimates, with the errors that no number of samples lessens."""
+        bounds = self.readout.action.bounds(self.own_means())
+        return {k: e.widened(bounds[k]) if k in bounds else e for k, e in estimates.items()}
 
     def cautious(self, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
         """The estimates, with wider errors where this way of sampling calls for them."""

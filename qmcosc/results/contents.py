@@ -15,6 +15,7 @@ class Contents(Mapping[str, Estimate]):
     """The fields of `Result`, which is all that its file and its table need."""
 
     estimates: Mapping[str, Estimate]
+    harmonic: Mapping[str, Any] = field(default_factory=dict)
     method: str = "estimate"
     model: Any
     observables: Mapping[str, Any] = field(default_factory=dict)

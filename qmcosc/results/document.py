@@ -55,8 +55,9 @@ def to_document(result: Contents) -> dict[str, Any]:
     diagnostics = {
         name: _numbers(value) if isinstance(value, float) else encode(value)
         for name, value in asdict(result.diagnostics).items()
+        if value is not None or name != "calls"
     }
-    document = {
+    document: dict[str, Any] = {
         "format": FORMAT,
         "program": "qmcosc",
         "observables": {
@@ -76,6 +77,8 @@ def to_document(result: Contents) -> dict[str, Any]:
             "sums": {name: _pack(array) for name, array in result.sums.items()},
         },
     }
+    if result.harmonic:
+        document["data"]["harmonic"] = {k: _numbers(v) for k, v in result.harmonic.items()}
     return document | {"checksum": checksum(document)}
 
 
@@ -131,6 +134,7 @@ def _arguments(document: dict[str, Any]) -> dict[str, Any]:
         "observables": {
             d["name"]: decode(restored(d["definition"])) for d in document["definitions"]
         },
+        "harmonic": {name: plain(value) for name, value in data.get("harmonic", {}).items()},
         "diagnostics": Diagnostics(**diagnostics),
         "reasons": tuple(document["reasons"]),
         "versions": dict(document["versions"]),

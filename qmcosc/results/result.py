@@ -23,6 +23,7 @@ class Result(Contents):
 
     Args:
         estimates: The `Estimate` of each observable, by name.
+        harmonic: For a molecule, the same values for a rigid rotor with harmonic vibrations.
         method: What made it: "estimate", "hmc" or "integrate".
         model: The lattice action; None for `integrate`.
         observables: The further observables by name, as they were asked for.
@@ -95,7 +96,7 @@ class Result(Contents):
     def __getstate__(self) -> dict[str, Any]:
         try:
             pickle.dumps(settings.functions(self.model, self.observables))
-        except (pickle.PicklingError, AttributeError, TypeError):
+        except (pickle.PicklingError, AttributeError, TypeError, ValueError):
             # As in a file, such functions keep their names alone.
             observables = {
                 k: settings.decode(settings.encode(v)) for k, v in self.observables.items()

@@ -12,15 +12,19 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
+from scipy import LowLevelCallable
 
 from qmcosc import _registry, points, proposals
 from qmcosc._errors import InputError, InputTypeError
 from qmcosc.estimators.observables import Compiled
 from qmcosc.models.base import Model
+from qmcosc.models.molecule.force_field import ForceField, ForceTerm
 from qmcosc.potentials import Formula
 from qmcosc.results.absent import AbsentFunction, AbsentTable, function_name
+from qmcosc.units import Units
 
-_SETTINGS = (Model, proposals.Proposal, points.PointSet, Compiled, Formula)
+_PARTS = (Formula, ForceField, ForceTerm, Units)
+_SETTINGS = (Model, proposals.Proposal, points.PointSet, Compiled, *_PARTS)
 _SERIES = {
     name: getattr(np.polynomial, name)
     for name in ("Polynomial", "Chebyshev", "Legendre", "Laguerre", "Hermite", "HermiteE")
@@ -36,6 +40,8 @@ def _class(name: str) -> Any:
 
 def is_function(value: object) -> bool:
     """Whether this is a user's own code, of which a file can hold only the name."""
+    if isinstance(value, LowLevelCallable) or hasattr(value, "get_forces"):
+        return True
     return callable(value) and not isinstance(value, (Formula, *_SERIES.values()))
 
 
@@ -48,6 +54,8 @@ def functions(model: object, observables: Mapping[str, object]) -> dict[str, Any
     """The user's functions in a run, by the words that an error message would use for them."""
     own = arguments(model) if is_dataclass(model) else {}
     named = {f"the {name}": value for name, value in own.items()}
+    for value in own.values():
+        named |= functions(value, {}) if isinstance(value, Model) else {}
     named |= {f"observable {name!r}": value for name, value in observables.items()}
     return {label: value for label, value in named.items() if is_function(value)}
 
@@ -78,6 +86,8 @@ def encode(value: Any) -> Any:
         return {"type": "Fraction", "ratio": [value.numerator, value.denominator]}
     if isinstance(value, Real):
         return int(value) if isinstance(value, Integral) else float(value)
+    if is_function(value):
+        return {"type": "function", "name": function_name(value)}
     if isinstance(value, tuple | list | np.ndarray):
         return [encode(item) for item in value]
     if isinstance(value, Mapping):
@@ -88,8 +98,6 @@ def encode(value: Any) -> Any:
         if isinstance(value, series):
             parts = ("coef", "domain", "window", "symbol")
             return {"type": name} | {part: encode(getattr(value, part)) for part in parts}
-    if is_function(value):
-        return {"type": "function", "name": function_name(value)}
     if not is_dataclass(value):
         return float(value)
     encoded = {"type": type(value).__name__} | {k: encode(v) for k, v in arguments(value).items()}

@@ -3,6 +3,8 @@
 from html import escape
 from typing import Any
 
+import numpy as np
+
 from qmcosc.results.contents import Contents
 from qmcosc.results.settings import encode
 
@@ -43,13 +45,22 @@ def _printable(text: str) -> str:
 
 
 def _values(result: Contents) -> list[tuple[str, str]]:
-    return [(_printable(name), str(estimate)) for name, estimate in result.items()]
+    """With their units and their harmonic values, if the model has any."""
+    texts = {name: str(estimate) for name, estimate in result.items()}
+    for name in result.harmonic:
+        texts[name] = f"{texts[name]} {result.model.unit_of(name)}".rstrip()
+    width = max((len(texts[k]) for k, v in result.harmonic.items() if np.size(v) < 3), default=0)
+    for name, value in result.harmonic.items():
+        number = np.array2string(np.asarray(value), formatter={"float": "{:.7g}".format})
+        gap = " " * (width - len(texts[name]) + 3) if np.size(value) < 3 else "\n"
+        texts[name] += f"{gap}harmonic: {number}"
+    return [(_printable(name), text) for name, text in texts.items()]
 
 
 def _facts(result: Contents) -> list[tuple[str, str]]:
     found, chains = result.diagnostics, result.method == "hmc"
     rows = [
-        ("model", describe(encode(result.model), 12) if result.model else ""),
+        ("model", result.model and (result.model.heading() or describe(encode(result.model), 12))),
         ("method", describe(encode(result.proposal), 6) if result.proposal else result.method),
         ("points", describe(encode(result.points)) if result.points else ""),
         (

@@ -16,7 +16,8 @@ FEWEST_REPLICATES = 10
 class Diagnostics:
     """`ess` is the effective sample size as a fraction, and `pareto_k` the shape of the largest
     weights' tail, or None where they are equal or too few. `notes` holds the text of any warning.
-    `seconds` is the wall time, of which `tuning_seconds` went before the first sample.
+    `seconds` is the wall time, of which `tuning_seconds` went before the first sample. `calls`
+    counts the geometries at which a dear potential was asked, and is None for any other.
     """
 
     ess: float
@@ -25,6 +26,7 @@ class Diagnostics:
     tuning_seconds: float
     trusted: bool
     notes: tuple[str, ...]
+    calls: int | None = None
 
 
 def pareto_shape(excesses: Floats) -> float:

@@ -1,7 +1,7 @@
 """A number, or an array of them, with its error bar."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -68,6 +68,15 @@ class Estimate:
             jackknife=plain(jackknife),
             systematic=plain(np.broadcast_to(systematic, np.shape(value))),
         )
+
+    def widened(self, bound: ArrayLike) -> "Estimate":
+        """With a further systematic error.
+
+        Args:
+            bound: That error, which is added in quadrature.
+        """
+        error, systematic = np.hypot(self.error, bound), np.hypot(self.systematic, bound)
+        return replace(self, error=plain(error), systematic=plain(systematic))
 
     @property
     def statistical(self) -> Any:

@@ -1,10 +1,9 @@
 /* Paths of several rings from the same normal numbers. Each mode is Gaussian about a mean that is
  * quadratic in the modes before it, and smoothed along the ring (see following.py).
  *
- * A sample's weight is the mean of the first `weighing` members' weights. The others are so close
- * to one of those that they need no share. The columns are each member's weight over
- * that mean, whether the first member has a bead far below the minimum, and its kinetic energies,
- * if they are wanted, times its own column. */
+ * A sample is the first member's path, with its weight. The columns are each member's weight over
+ * that one, whether the path has a bead far below the minimum, and its kinetic energies, if they
+ * are wanted. */
 #include "models/molecule/ring.h"
 #include "points/normals.h"
 
@@ -23,7 +22,7 @@ typedef struct {
 typedef struct {
     Sampler sampler;
     Normals normals;
-    int count, weighing;
+    int count;
     Member *members;
     Virial virial; /* its ring is NULL if it is not wanted */
     double depth;
@@ -88,7 +87,6 @@ static vec sample(Sampler *sampler, const Block *block, Sample *sample, vec *out
     const Following *self = (Following *)sampler;
     const int count = self->count, wants_virial = self->virial.ring != NULL;
     const vec stretch = draw_normals(&self->normals, block->point);
-    vec largest = splat(-INFINITY);
     for (int n = 0; n < count; n++) {
         const Member *member = self->members + n;
         const Ring *ring = member->ring;
@@ -96,8 +94,6 @@ static vec sample(Sampler *sampler, const Block *block, Sample *sample, vec *out
         vec log_weight = draw(member, self->normals.z, xi) + member->offset;
         log_weight -= potential_action(ring, xi, !n && wants_virial) + frame_action(ring, xi, NULL);
         out[n] = greater(log_weight, splat(-1e6));
-        if (n < self->weighing)
-            largest = vmax(largest, out[n]);
         if (n)
             continue;
         word deep = {0};
@@ -108,15 +104,12 @@ static vec sample(Sampler *sampler, const Block *block, Sample *sample, vec *out
             measure_virial(&self->virial, xi, out + count + 1);
     }
     /* A path of no weight may have no finite forces. */
-    const word weighs = (word)(out[0] > -1e6);
+    const vec log_weight = out[0];
     for (int n = 0; n < count; n++)
-        out[n] = vexp(lesser(out[n] - largest, splat(100)));
-    const vec inverse_mean = (double)self->weighing / row_sum(out, self->weighing);
-    for (int n = 0; n < count; n++)
-        out[n] *= inverse_mean;
+        out[n] = vexp(lesser(out[n] - log_weight, splat(100)));
     for (int k = count + 1; k < sampler->columns; k++)
-        out[k] = only_where(weighs, out[k] * out[0]);
-    return stretch + largest - vlog(inverse_mean);
+        out[k] = only_where((word)(log_weight > -1e6), out[k]);
+    return stretch + log_weight;
 }
 
 static Sampler *new_following(Recipe recipe) {
@@ -124,7 +117,6 @@ static Sampler *new_following(Recipe recipe) {
     self->sampler.sample = sample;
     READ(recipe, &self->sampler, columns);
     READ(recipe, self, depth);
-    READ(recipe, self, weighing);
     self->count = length_of(recipe, "members");
     self->members = qmcosc_take(recipe, self->count, sizeof(Member));
     for (int n = 0; n < self->count; n++) {

@@ -100,3 +100,12 @@ def rigid_motions(x: Floats, masses: Floats) -> tuple[Floats, Floats, Floats]:
     rotations, sizes, _ = np.linalg.svd(turns, full_matrices=False)
     kept = np.flatnonzero(sizes > 1e-7 * sizes[0])[::-1]
     return translations, rotations[:, kept], sizes[kept] ** 2
+
+
+def internal(x: Floats, atoms: Sequence[int]) -> Floats:
+    """For each geometry: the distance between two atoms, or in degrees the angle of three."""
+    one, other = x[:, atoms[0]] - x[:, atoms[1]], x[:, atoms[-1]] - x[:, atoms[1]]
+    if len(atoms) == 2:
+        return np.asarray(np.linalg.norm(one, axis=1))
+    sines = np.linalg.norm(np.cross(one, other), axis=1)
+    return np.asarray(np.degrees(np.arctan2(sines, np.sum(one * other, axis=1))))

@@ -54,7 +54,7 @@ class Chains(Method):
         if (moves := action.moves()) is None:
             raise InputError("this model has no Markov moves; use estimate")
         variates = action.controls(8) if controls else None
-        self._remarks = idle_controls(controls, variates)
+        self._remarks = idle_controls(action, controls, variates)
         loop = ChainLoop(action=action, moves=moves, estimator=action.estimator_with(variates))
         shapes = output_shapes(loop, observables)
         if saved is None:

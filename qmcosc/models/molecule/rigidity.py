@@ -1,0 +1,191 @@
+"""How far a molecule is from semi-rigid: what the paths of its one well leave out.
+
+Where that is little it is counted in the errors, and otherwise it is warned of.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.linalg import eigh_tridiagonal
+
+from qmcosc._types import Floats
+from qmcosc.models.molecule import geometry
+from qmcosc.models.molecule.escapes import Escape, escapes
+from qmcosc.models.molecule.readings import Parts
+from qmcosc.models.molecule.species import Species
+from qmcosc.models.molecule.surfaces import Surface
+from qmcosc.units import atomic
+
+# In hartree (38 kcal/mol) or in kT, whichever is more: what lies behind a higher barrier is another
+# substance, and not in equilibrium with this one.
+_CEILING, _CEILING_IN_KT = 0.06, 40
+# The shares of the weight above which a leak is warned of, is noted, and makes a chain leave its
+# frame; and that of exchange which is warned of.
+_WARNED, _NOTED, _FLOPPY, _EXCHANGED = 3e-3, 1e-5, 1e-4, 1e-2
+# A chain is taken to pass a barrier that holds this share of the weight often enough.
+_PASSABLE = 1e-5
+_GRID = 240
+_TRY_CHAINS = "hmc can give the energy and the structure, but no log_q"
+
+
+class Leak(NamedTuple):
+    """Paths that hold about `share` of the weight, at `height` kT above the others. `by_chains`
+    says that a Markov chain misses them too."""
+
+    share: float
+    height: float
+    by_chains: bool
+    cause: str
+    remedy: str
+
+
+def _edge_share(way: Escape, species: Species, beta: float) -> float:
+    """For a particle that moves along the way, up to its top or its end: its density there over its
+    largest, and the share of it that is in the last fifth."""
+    last = len(way.energies) if way.top is None else max(way.top, 1) + 1
+    lengths = [0.0]
+    for one, other in zip(way.geometries[: last - 1], way.geometries[1:last], strict=True):
+        rigid = np.hstack(geometry.rigid_motions(one, species.masses)[:2])
+        step = ((other - one) * np.sqrt(species.masses)[:, None]).ravel()
+        lengths.append(lengths[-1] + float(np.linalg.norm(step - rigid @ (rigid.T @ step))) + 1e-9)
+    heights = np.array(way.energies[:last])
+    profile = PchipInterpolator(np.r_[-np.array(lengths[:0:-1]), lengths], [*heights[:0:-1], *heights])
+    places = lengths[-1] * (2 * np.arange(_GRID) + 1 - _GRID) / _GRID
+    hop = 0.5 / (places[1] - places[0]) ** 2
+    diagonal = profile(places) + hop * np.r_[1, np.full(_GRID - 2, 2), 1]
+    levels, states = eigh_tridiagonal(diagonal, np.full(_GRID - 1, -hop))
+    density = states**2 @ np.exp(-beta * (levels - levels[0]))
+    return float(density[-1] / density.max() + density[-_GRID // 10 :].sum() / density.sum())
+
+
+def _wavenumber(energy: float) -> str:
+    return f"{energy / atomic('cm-1'):.0f} cm-1"
+
+
+def _kind_beyond(way: Escape, family: Sequence[Species]) -> str | None:
+    """What the well behind the barrier is, unless it is a copy of the molecule's own."""
+    assert way.beyond is not None
+    x, energy = way.beyond
+    for species in family:
+        if species.turns_onto(x):
+            continue
+        if species.turns_onto(-x):
+            return "the mirror image" + " of a substituted species" * (species is not family[0])
+        if species is not family[0]:
+            return "another conformer of a substituted species"
+        side = "above" if energy > 0 else "below"
+        return f"another minimum, {_wavenumber(abs(energy))} {side} this one"
+    return None
+
+
+def _leaks(way: Escape, family: Sequence[Species], beta: float, ceiling: float) -> Iterator[Leak]:
+    share = max(_edge_share(way, species, beta) for species in family)
+    barrier = max(way.energies)
+    if way.beyond is None:
+        cause = f"{way.name} comes apart or turns freely, at {_wavenumber(barrier)}"
+        remedy = "a lower temperature or a Container holds the atoms together"
+        is_turn = "torsion" in way.name
+        yield Leak(share, beta * barrier, not is_turn, cause, _TRY_CHAINS if is_turn else remedy)
+        return
+    cause = f"{way.name} has a barrier of only {_wavenumber(barrier)}"
+    yield Leak(share, beta * barrier, False, cause, _TRY_CHAINS)
+    if barrier < ceiling and (kind := _kind_beyond(way, family)):
+        height = beta * way.beyond[1]
+        remedy = "the values are those of this well alone; run each well, and add their Q"
+        cause = f"{way.name} leads to {kind}"
+        is_stuck = share < _PASSABLE and "mirror" not in kind
+        yield Leak(math.exp(-max(height, 0)), abs(height), is_stuck, cause, remedy)
+
+
+def _turned(species: Species, beta: float, vector: Floats) -> float:
+    """The action of a ring along which the molecule makes this turn."""
+    moved = np.cross(vector, species.origin)
+    return float(species.masses @ (moved**2).sum(axis=1)) / (2 * beta)
+
+
+def _exchange(species: Species, beta: float) -> float:
+    """About the share of Q that the exchange of identical nuclei would add or take away."""
+    actions = [_turned(species, beta, turn.as_rotvec()) for turn in species.turns]
+    return sum(math.sqrt(math.pi * s) * math.exp(-s) for s in actions if s > 1e-3)
+
+
+def _winding(species: Species, beta: float) -> Leak:
+    """Rings along which the molecule turns right round are never drawn."""
+    action = float(species.moments[0]) * (2 * math.pi) ** 2 / (2 * beta)
+    cause = "the molecule is so light and cold that it turns right round along a path"
+    share = 2 * math.sqrt(math.pi * action) * math.exp(-action) if action > 1 else 1.0
+    return Leak(share, action, False, cause, "use a higher temperature, or exact for two atoms")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Rigidity:
+    """`family` is a molecule and its isotopologues. `isomers` lie behind barriers too high to
+    cross."""
+
+    family: Sequence[Species]
+    beta: float
+    leaks: list[Leak]
+    isomers: list[str]
+
+    @staticmethod
+    def of(surface: Surface, family: Sequence[Species], beta: float) -> "Rigidity":
+        ceiling = max(_CEILING, _CEILING_IN_KT / beta)
+        ways = escapes(surface, family[0], ceiling)
+        leaks = [leak for way in ways for leak in _leaks(way, family, beta, ceiling)]
+        leaks.append(max(_winding(species, beta) for species in family))
+        isomers = [
+            f"{way.name} leads to {kind}, which is not counted"
+            for way in ways
+            if way.beyond and max(way.energies) >= ceiling and (kind := _kind_beyond(way, family))
+        ]
+        return Rigidity(family=family, beta=beta, leaks=sorted(leaks)[::-1], isomers=isomers)
+
+    @property
+    def is_rigid(self) -> bool:
+        return sum(leak.share for leak in self.leaks) < _FLOPPY
+
+    def _missed(self, by_chains: bool) -> list[Leak]:
+        return [leak for leak in self.leaks if leak.by_chains or not by_chains]
+
+    def unreached(self, by_chains: bool = False) -> Parts:
+        """Bounds on what the leaks would change."""
+        shares, heights = np.array([(0, 0), *(leak[:2] for leak in self._missed(by_chains))]).T
+        shares, heights = shares / max(shares.sum(), 1), np.minimum(heights, 12) + 1
+        own = self.family[0].harmonic_kinetic(self.beta)
+        # A leak moves a ratio as far as the vibrations that the substitution touches differ there.
+        masses = [np.log(species.masses / self.family[0].masses) for species in self.family[1:]]
+        touched = np.array([min(np.abs(change) @ (own - 1.5), 1) for change in masses])
+        total = np.array(shares.sum())
+        return Parts(total, shares @ heights, shares @ heights**2, total * touched, total * (own - 1.5))
+
+    def faults(self, by_chains: bool = False) -> tuple[str, ...]:
+        missed, found = self._missed(by_chains), []
+        if (total := sum(leak.share for leak in missed)) > _WARNED:
+            worst = missed[0]
+            found.append(
+                f"the molecule is not semi-rigid at this temperature: {worst.cause}, and paths that "
+                f"are never drawn may hold {min(total, 1):.1%} of the weight; {worst.remedy}"
+            )
+        exchange = max(_exchange(species, self.beta) for species in self.family)
+        if exchange > _EXCHANGED:
+            found.append(
+                f"the exchange of identical nuclei is neglected, and may change Q by "
+                f"{min(exchange, 1):.0%} at this temperature; use a higher one, or sum the rotational "
+                "levels with their nuclear spin weights"
+            )
+        return tuple(found)
+
+    def notes(self) -> Iterator[str]:
+        own = self.family[0]
+        if _NOTED < (total := sum(leak.share for leak in self.leaks)) <= _WARNED:
+            yield (
+                f"{self.leaks[0].cause}; paths there may hold {total:.0e} of the weight, which the "
+                "errors of weighted paths count"
+            )
+        yield from dict.fromkeys(self.isomers)
+        if any(not species.turns_onto(-own.origin) for species in self.family):
+            yield "a chiral species counts as one of its mirror images; both have ln 2 more in log_q"
