@@ -153,6 +153,8 @@ class Adviser:
                 break
         if ledger.counts[0] < fewest or mixing_fault(action, ledger):
             return None
+        if action.doubts(chains.own_means()):
+            return None
         return _spreads(chains, chains.cautious(chains.estimates()))
 
 

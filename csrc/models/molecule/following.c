@@ -16,6 +16,7 @@ typedef struct {
     const double *coefficients; /* for each mode that follows: a constant, and then for each mode i
                                    before it those of xi_i and of xi_i xi_j, with j <= i */
     const double *limits;       /* by mode: the pull is cut off there, so that none can overflow */
+    const double *warps;        /* [mode][4]: the cubic that its centroid's normal number takes */
     double offset;
 } Member;
 
@@ -54,7 +55,7 @@ static vec draw(const Member *member, const vec *normals, vec *xi) {
     const int beads = ring->beads;
     const double *c = member->coefficients;
     vec *pull = ring->scratch->series, *spectrum = ring->scratch->spectrum;
-    vec squares = {0}, springs = {0};
+    vec squares = {0}, springs = {0}, slopes = splat(1);
     for (int mode = 0, at = 0; mode < ring->modes; mode++, at += beads) {
         if (mode < member->rotations)
             clear(spectrum, beads);
@@ -70,7 +71,13 @@ static vec draw(const Member *member, const vec *normals, vec *xi) {
             c += (mode + 1) * (mode + 2) / 2;
             ring->transform->apply(ring->transform, pull, 1, spectrum);
         }
-        for (int k = 0; k < beads; k++) {
+        const double *w = member->warps + 4 * mode;
+        const vec first = normals[member->rows[at]];
+        const vec warped = vfma(vfma(w[3] * first + w[2], first, splat(w[1])), first, splat(w[0]));
+        slopes *= vfma(3 * w[3] * first + 2 * w[2], first, splat(w[1]));
+        squares = vfma(first, first, squares);
+        spectrum[0] = axpy(member->widths[at], warped, member->filter[at] * spectrum[0]);
+        for (int k = 1; k < beads; k++) {
             const vec z = normals[member->rows[at + k]];
             const vec amplitude =
                 axpy(member->widths[at + k], z, member->filter[at + k] * spectrum[k]);
@@ -80,7 +87,7 @@ static vec draw(const Member *member, const vec *normals, vec *xi) {
         }
         ring->transform->apply(ring->transform, spectrum, 1, xi + at);
     }
-    return 0.5 * axpy(-beads, springs, squares);
+    return axpy(0.5, axpy(-beads, springs, squares), vlog(slopes));
 }
 
 static vec sample(Sampler *sampler, const Block *block, Sample *sample, vec *out) {
@@ -129,6 +136,7 @@ static Sampler *new_following(Recipe recipe) {
         READ(item, member, filter);
         READ(item, member, coefficients);
         READ(item, member, limits);
+        READ(item, member, warps);
         READ(item, member, offset);
     }
     const Ring *first = self->members->ring;

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
-from numpy.polynomial import Chebyshev
+from scipy.interpolate import make_interp_spline
 from scipy.special import ive, logsumexp
 
 from qmcosc._types import Floats
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _DEPTH = 32.0
 # A bond that comes apart is solved within a box, if that costs more than so many kT.
 _LEAST_BOUND, _BOX = 20.0, 8.0
-_MOST_POINTS, _NODES = 1200, 24
+_MOST_POINTS, _NODES = 1200, 32
 
 # From lengths to the energy over the minimum, and its slope.
 Curve = Callable[[Floats], tuple[Floats, Floats]]
@@ -28,14 +28,15 @@ Curve = Callable[[Floats], tuple[Floats, Floats]]
 
 def _wall(curve: Curve, rest: float, step: float, mass: float, beta: float) -> float:
     """The length, in steps from the minimum, past which neither heat nor tunnelling leads."""
-    length, decay = rest, 0.0
+    length, decay, energy = rest, 0.0, 0.0
     while 0.02 * rest < length + step < _BOX * rest:
         length += step
-        energy = float(curve(np.array([length]))[0][0])
+        before, energy = energy, float(curve(np.array([length]))[0][0])
         if energy < -1e-9:
             raise UnsolvableError("the potential falls below its minimum at another length")
         decay += 2 * abs(step) * math.sqrt(2 * mass * max(energy, 0))
-        if min(beta * energy, decay / 1.5) > _DEPTH:
+        is_level = (energy - before) * abs(length - rest) < 0.1 * energy * abs(step)
+        if min(beta * energy, decay / 1.5) > (_LEAST_BOUND if is_level else _DEPTH):
             return length
         step *= 1.05
     if step > 0 and min(beta * energy, decay) < _LEAST_BOUND:
@@ -69,15 +70,15 @@ class _Radial:
 
     def last_j(self, beta: float, mass: float) -> int:
         j, first = 4, self._log_trace(0, beta, mass)
-        while self._log_trace(j, beta, mass) > first - _DEPTH:
+        while self._log_trace(j, beta, mass) > first - _LEAST_BOUND:
             j = math.ceil(1.2 * j)
         return j
 
     def log_q(self, beta: float, mass: float, last: int) -> float:
         """Where there are many J, their traces are interpolated."""
-        each = np.vectorize(lambda j: self._log_trace(j, beta, mass))
-        j = np.arange(last + 1.0)
-        logs = each(j) if last <= _NODES else Chebyshev.interpolate(each, _NODES, [0, last])(j)
+        j, nodes = np.arange(last + 1.0), np.linspace(0, last, min(last, _NODES) + 1)
+        traces = [self._log_trace(node, beta, mass) for node in nodes]
+        logs = make_interp_spline(nodes * (nodes + 1), traces)(j * (j + 1))
         return float(logsumexp(logs, b=2 * j + 1))
 
 

@@ -59,6 +59,7 @@ def _member(ring: Ring, shape: Shape, finest: int) -> SimpleNamespace:
         filter=propagator / beads,
         coefficients=np.concatenate(pulls),
         limits=shape.limits(beads),
+        warps=shape.warps,
         offset=ring.log_frame + log_volume - ring.log_harmonic,
         stiffness=shape.stiffness,
     )

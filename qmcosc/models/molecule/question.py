@@ -26,16 +26,17 @@ from qmcosc.units import atomic
 if TYPE_CHECKING:
     from qmcosc.models.molecule import Molecule
 
-# The step times the highest frequency, at which the beads are chosen for each order.
-_STEP_PHASES = {4: 0.5, 2: 0.25}
+# The step times the highest frequency, at which the beads are chosen for each order; and the longer
+# one that will do for a fit or a small correction.
+_STEP_PHASES, _ROUGH_PHASE = {4: 0.35, 2: 0.2}, 0.5
 # A dear potential's last digits are noise, so its differences take these long steps. They serve a
 # small correction, of which their truncation error is a small share.
 _WIDE_SPREAD, _WIDE_NUDGE = 0.05, 1.0
 
 
-def _beads(phase: float, order: int) -> int:
+def _beads(phase: float, step_phase: float) -> int:
     """For βω = `phase`: a multiple of 8 with no prime factor above 7, which transforms quickly."""
-    eighths = max(math.ceil(min(phase / _STEP_PHASES[order] / 8, MAX_BEADS)), 1)
+    eighths = max(math.ceil(min(phase / step_phase / 8, MAX_BEADS)), 1)
     while 210**16 % eighths:
         eighths += 1
     return 8 * eighths
@@ -83,7 +84,7 @@ class Question:
         given, atoms = self.molecule.beads, len(self.molecule.atoms)
         if given is not None and not self.to_continuum:
             return given
-        beads = max(_beads(self._phase, self.molecule.order), given or 0)
+        beads = max(_beads(self._phase, _STEP_PHASES[self.molecule.order]), given or 0)
         if beads * atoms > MAX_BEADS:
             raise InputError(
                 f"at {self.molecule.temperature:g} K the vibration of "
@@ -121,7 +122,7 @@ class Question:
 
     @property
     def _tuning_beads(self) -> int:
-        return min(self.beads, _beads(self._phase, 4))
+        return min(self.beads, _beads(self._phase, _ROUGH_PHASE))
 
     @cached_property
     def _sampled(self) -> tuple[Surface, float]:
@@ -179,7 +180,8 @@ class Question:
         return self.action(true=True, names=("log_q",), lattices=(self.beads,))
 
     def twins(self) -> tuple[ShapedAction, ShapedAction]:
-        changes = {"lattices": (self.beads,), "spread": _WIDE_SPREAD}
+        is_rough = self.to_continuum and self.molecule.order == 4
+        changes = {"lattices": (self._tuning_beads if is_rough else self.beads,), "spread": _WIDE_SPREAD}
         return self.action(False, _WIDE_NUDGE, **changes), self.action(True, _WIDE_NUDGE, **changes)
 
     @cached_property

@@ -23,6 +23,9 @@ FINE_SPREAD = 2.0**-9
 # What is left of the beads' error, as a share of the shift that removes it: where two rings give
 # that shift, and where the harmonic formula does.
 _LEFT_BY_TWO, _LEFT_BY_FORMULA = 0.25, 0.3
+# At fourth order the remainder's error goes as x⁴/(1 + _DAMPING x²), with x the step times the
+# highest frequency. The number is from the exact rings of Morse diatomics.
+_DAMPING = 0.65
 
 
 class Member(NamedTuple):
@@ -75,20 +78,27 @@ class Readings:
         atoms = len(self.species[0].masses) * ("kinetic" in self.names)
         return {"weights": len(self.members), "deep": 1, "kinetic": atoms}
 
-    def _harmonic(self, beads: int | None) -> Parts:
-        logs = [partial(s.log_harmonic, beads=beads, order=self.order) for s in self.species]
+    def _harmonic(self, beads: int | None, order: int) -> Parts:
+        logs = [partial(s.log_harmonic, beads=beads, order=order) for s in self.species]
         log_q, energy, cv = thermal(logs[0], self.beta)
         ratios = np.array([log(self.beta) - log_q for log in logs[1:]])
-        kinetic = self.species[0].harmonic_kinetic(self.beta, beads, self.order)
+        kinetic = self.species[0].harmonic_kinetic(self.beta, beads, order)
         return Parts(log_q, energy, cv, ratios, kinetic)
 
     @cached_property
     def _sampled(self) -> Parts:
-        return self._harmonic(self.lattices[0])
+        return self._harmonic(self.lattices[0], self.order)
 
     @cached_property
     def _wanted(self) -> Parts:
-        return self._harmonic(None) if self.to_continuum else self._sampled
+        return self._harmonic(None, self.order) if self.to_continuum else self._sampled
+
+    def _error_ratio(self, member: Member) -> float:
+        """The remainder's error on the coarsest ring, over that on this one."""
+        ratio = member.beads / self.lattices[-1]
+        phase = self.species[member.species].squares[-1] * (self.beta_of(member) / member.beads) ** 2
+        damping = _DAMPING * phase * (self.order == 4)
+        return float(ratio**self.order * (1 + damping) / (1 + damping * ratio**2))
 
     def _remainders(self, columns: Floats, log_z: Floats | float, extrapolated: bool) -> Parts:
         count, fine = len(self.members), self.lattices[0]
@@ -100,7 +110,7 @@ class Readings:
                 by_member.get(Member(species, beads, side), logs[..., 0])
                 for beads in (fine, self.lattices[-1])
             )
-            gain = (fine / self.lattices[-1]) ** self.order - 1
+            gain = self._error_ratio(Member(species, fine, side)) - 1
             return np.asarray(first + (first - last) / gain if extrapolated and gain else first)
 
         middle, up, down = (remainder(0, side) for side in (0, 1, -1))
@@ -161,9 +171,12 @@ class Readings:
         """The error that the beads leave, and that of the paths which are never drawn."""
         both = [self._changes(self._remainders(columns, 0.0, way)) for way in (True, False)]
         sampled, found = self._observables(self._sampled), {}
+        # The primitive remainder's a² term may all but vanish, and hide the a⁴ term from two rings.
+        fourth = self._observables(self._harmonic(self.lattices[0], 4))
+        hidden = 2 * (self.order == 2 and self.to_continuum)
         for name, missed in self._changes(unreached).items():
             left = _LEFT_BY_TWO * (both[0][name] - both[1][name])
             if len(self.lattices) == 1 or name == "kinetic":
                 left = _LEFT_BY_FORMULA * (self.harmonic[name] - sampled[name])
-            found[name] = np.hypot(left, missed)
+            found[name] = np.hypot(np.abs(left) + hidden * np.abs(fourth[name] - self.harmonic[name]), missed)
         return found

@@ -28,7 +28,8 @@ class Shape:
 
     `stiffness` adds to the springs at each frequency but 0, whose precision is `centroid`. The pull
     on mode k is u·pulls[k]·u for u = (1, ξ₀, ξ₁, …), where pulls[k] is lower triangular and ends at
-    mode k - 1.
+    mode k - 1. The normal number of mode k's centroid goes through the rising cubic whose
+    coefficients are warps[k], which gives a hot bond its long tail.
     """
 
     step: float
@@ -36,6 +37,7 @@ class Shape:
     stiffness: Floats
     centroid: Floats
     pulls: Floats
+    warps: Floats
 
     def on(self, step: float, order: int) -> "Shape":
         """The same for another step. The fourth order's squared force stiffens each term."""
@@ -79,6 +81,7 @@ def harmonic_shape(species: Species, beta: float, beads: int) -> Shape:
         stiffness=step**2 * floored,
         centroid=step**2 * floored,
         pulls=np.zeros((count, count + 1, count + 1)),
+        warps=np.tile([0.0, 1, 0, 0], (count, 1)),
     )
 
 
@@ -93,7 +96,8 @@ def quadratic(matrix: Floats, rows: Floats) -> Floats:
 
 
 def draw(shape: Shape, normals: Floats) -> tuple[Floats, Floats]:
-    """From normals[mode, path, bead] to paths ξ of that shape, and to their Gaussian parts."""
+    """From normals[mode, path, bead] to paths ξ of that shape but for its warps, and to their
+    Gaussian parts."""
     beads = normals.shape[-1]
     propagator, limits = shape.propagator(beads), shape.limits(beads)
     noise = smooth(normals, np.sqrt(propagator)[:, None])

@@ -18,6 +18,7 @@ from qmcosc.models.molecule.shape import (
 )
 from qmcosc.models.molecule.species import Species
 from qmcosc.models.molecule.surfaces import Surface
+from qmcosc.models.molecule.warps import warps
 
 # The fit has so many rounds, each on paths that take about so many nanoseconds.
 _ROUNDS, _OPERATIONS, _FEWEST_PATHS, _MOST_PATHS = 4, 4e8, 32, 512
@@ -193,4 +194,5 @@ def fitted_shape(species: Species, surface: Surface, beta: float, beads: int) ->
         shape = trial.improved()
     merit, best = max(tried, key=lambda pair: pair[0])
     # Where the paths are far from Gaussian, the rounds can run away.
-    return shape if tried[-1][0] > merit - 1 - 0.05 * count else best
+    shape = shape if tried[-1][0] > merit - 1 - 0.05 * count else best
+    return replace(shape, warps=warps(species, surface, shape, beads))
