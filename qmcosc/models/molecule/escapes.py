@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
-from qmcosc._types import Floats
+from qmcosc._types import Flags, Floats
 from qmcosc.models.molecule import geometry
 from qmcosc.models.molecule.species import Species
 from qmcosc.models.molecule.surfaces import CalculatorError, Surface
@@ -44,15 +44,19 @@ class Escape:
     beyond: tuple[Floats, float] | None = None
     walled: bool = False
 
-    def add(self, x: Floats, energy: float) -> bool:
-        """Whether to go on."""
+    def add(self, x: Floats, energy: float, resists: bool) -> bool:
+        """Whether to go on. Where the energy falls and the molecule still `resists` the drag, it
+        has only slipped into a softer valley."""
         if not np.isfinite(energy):
             return False
         last = self.energies[-1]
         if self.top is not None and energy > last:
             return False
         if self.top is None and energy < last - _NOISE:
-            self.top = len(self.energies) - 1
+            if resists and energy > 0.5 * last:
+                self.energies = [min(earlier, energy) for earlier in self.energies]
+            else:
+                self.top = len(self.energies) - 1
         self.geometries.append(x)
         self.energies.append(energy)
         self.walled = self.top is None and energy > self.ceiling
@@ -116,8 +120,11 @@ def _compliance(species: Species, x: Floats, move: Floats) -> Floats:
     return np.asarray(free @ np.linalg.solve(free.T @ hessian @ free, free.T))
 
 
-def _relaxed(surface: Surface, species: Species, x: Floats, moves: Floats) -> tuple[Floats, Floats]:
-    """The geometries and their energies, after steps whose length follows the secant."""
+def _relaxed(
+    surface: Surface, species: Species, x: Floats, moves: Floats
+) -> tuple[Floats, Floats, Flags]:
+    """After steps whose length follows the secant: the geometries, their energies, and whether each
+    resists its move."""
     compliances = np.array([_compliance(species, *pair) for pair in zip(x, moves, strict=True)])
     (energies, gradients), lengths = _tried(surface, x), np.ones(len(x))
     for _ in range(_ROUNDS):
@@ -135,7 +142,7 @@ def _relaxed(surface: Surface, species: Species, x: Floats, moves: Floats) -> tu
         lengths[n[~better]] /= 2
         n = n[better]
         x[n], energies[n], gradients[n] = x[n] + steps[n], found[better], pulls[better]
-    return x, energies - species.minimum.energy
+    return x, energies - species.minimum.energy, np.einsum("nai,nai->n", gradients, moves) > 0
 
 
 def _quenched(surface: Surface, species: Species, x: Floats) -> tuple[Floats, float]:
@@ -166,7 +173,7 @@ def escapes(surface: Surface, species: Species, ceiling: float) -> list[Escape]:
         before = np.array([way.geometries[-1] for way in going])
         x = np.array([way.drag(way.geometries[-1], step) for way in going])
         reached = zip(going, *_relaxed(surface, species, x, x - before), strict=True)
-        if not (going := [way for way, places, energy in reached if way.add(places, energy)]):
+        if not (going := [way for way, *point in reached if way.add(*point)]):
             break
     for way in ways:
         if way.top is not None:

@@ -16,7 +16,7 @@ from qmcosc._types import Floats, Ints
 from qmcosc.models.molecule.surfaces import Surface
 
 _HIGHEST_DEGREE = 8
-# The penalties that are tried, as shares of a typical term's squared size. One of every so many
+# The penalties that are tried, as shares of a quadratic term's squared size. One of every so many
 # geometries is held out to choose among them.
 _RIDGES, _HELD_OUT = (1e-3, 1e-5, 1e-7, 1e-9), 6
 _NUMBERS = 2**22  # of the design matrix, at a time
@@ -115,7 +115,7 @@ class Surrogate(Surface):
         degrees = np.zeros(len(right))
         for m in range(1, len(right)):
             degrees[m] = degrees[self.parents[m]] + 1
-        penalties = np.median(np.diag(gram)) * 4.0 ** (degrees - 2)
+        penalties = np.median(np.diag(gram)[degrees <= 2]) * 4.0 ** (degrees - 2)
 
         def solved(ridge: float) -> Surrogate:
             matrix = gram.copy()
