@@ -59,7 +59,7 @@ def methane(temperature=300, **settings):
     corners = 1.19 * np.array([[0, 0, 0], [1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
     terms = [quartic(0, h, 0.167, 1.005, 2.06) for h in range(1, 5)]
     terms += [bend(i, 0, j, 0.12, np.arccos(-1 / 3)) for i in range(1, 5) for j in range(1, i)]
-    return molecule("C H H H H".split(), corners, terms, temperature, **settings)
+    return molecule(["C", "H", "H", "H", "H"], corners, terms, temperature, **settings)
 
 
 MORSE = {
@@ -95,6 +95,28 @@ def neon(count, temperature=4, **settings):
     return molecule(["Ne"] * count, positions, terms, temperature, masses=[20] * count, **settings)
 
 
+def ethane(temperature, **settings):
+    """Its barrier is 990 cm⁻¹."""
+    ends = [(a, b) for a in (2, 3, 4) for b in (5, 6, 7)]
+    torsions = [qo.Torsion(a, 0, 1, b, "0.00025*(1 + cos(3*phi))") for a, b in ends]
+    return valence("C2H6", temperature, torsions, **settings)
+
+
+def methanol(temperature, **settings):
+    """Its barrier is 370 cm⁻¹."""
+    torsions = [qo.Torsion(a, 0, 1, 3, "0.00028*(1 + cos(3*phi))") for a in (2, 4, 5)]
+    return valence("CH3OH", temperature, torsions, **settings)
+
+
+def two_conformers(temperature, barrier=0.02, gap=0.001, **settings):
+    """A chain of four heavy atoms, whose cis form lies `gap` above the trans form."""
+    terms = [quartic(i, i + 1, 0.2, 1.0, 2.7) for i in range(3)]
+    terms += [bend(i, i + 1, i + 2, 0.3, 2.0) for i in range(2)]
+    terms.append(qo.Torsion(0, 1, 2, 3, f"{barrier}*sin(phi)^2 + {gap}*(1 + cos(phi))/2"))
+    positions = [[-1.1, 2.5, 0], [0, 0, 0], [2.7, 0, 0], [3.8, -2.5, 0]]
+    return molecule(["F", "N", "N", "F"], positions, terms, temperature, **settings)
+
+
 def valence(name, temperature, torsions=(), **settings):
     """A molecule of ASE's G2 set, with springs that rest at its geometry there. Each double bond
     is held flat, and `torsions` lists the terms for single ones."""
@@ -110,7 +132,9 @@ def valence(name, temperature, torsions=(), **settings):
         terms.append(quartic(i, j, 0.17 if light else 0.22, 1.0, lengths[i, j] / 0.529177))
         ends = [(a, b) for a in np.flatnonzero(bonded[i]) for b in np.flatnonzero(bonded[j])]
         if bonded[i].sum() == bonded[j].sum() == 3:
-            terms += [qo.Torsion(a, i, j, b, "0.02*sin(phi)^2") for a, b in ends if a != j and b != i]
+            terms += [
+                qo.Torsion(a, i, j, b, "0.02*sin(phi)^2") for a, b in ends if a != j and b != i
+            ]
     for centre, row in enumerate(bonded):
         around = np.flatnonzero(row).tolist()
         for i, j in [(i, j) for i in around for j in around if i < j]:

@@ -3,7 +3,18 @@
 import click
 
 from qmcosc._version import __version__
-from qmcosc.cli import convergence, dimension, exact, info, plot, reproduce, run, scan, show
+from qmcosc.cli import (
+    convergence,
+    dimension,
+    exact,
+    info,
+    molecule,
+    plot,
+    reproduce,
+    run,
+    scan,
+    show,
+)
 from qmcosc.cli.errors import ProgramGroup
 
 
@@ -21,6 +32,7 @@ def main() -> None:
 main.add_command(run.run)
 main.add_command(exact.exact)
 main.add_command(scan.scan)
+main.add_command(molecule.molecule)
 main.add_command(convergence.convergence)
 main.add_command(dimension.dimension)
 main.add_command(reproduce.reproduce)

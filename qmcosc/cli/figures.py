@@ -10,6 +10,8 @@ from qmcosc.cli.convergence import Study
 from qmcosc.cli.series import Series
 from qmcosc.cli.single import Single
 from qmcosc.estimators.observables import Correlator, Density
+from qmcosc.models.base import TimeLattice
+from qmcosc.results.absent import AbsentFunction
 from qmcosc.results.settings import functions
 
 if TYPE_CHECKING:
@@ -20,10 +22,12 @@ Draw = Callable[[], "Figure"]
 _Offer = tuple[str, str, Draw]
 _NEEDS = {
     "continuum": "a scan over the spacing, and --continuum NAME",
+    "isotope-ratio": "`qmcosc molecule` with --isotope, at several temperatures",
+    "quantum-correction": "`qmcosc molecule` at several temperatures, with a force field or --plot",
     "scan": "a scan, or several results, along a numerical parameter",
     "effective-mass": "a run with --correlator or --gap",
     "correlator": "a run with --correlator or --gap",
-    "density": "a run with --density",
+    "density": "a run with --density or --distribution",
     "paths": "a model whose potential is no Python function",
     "convergence": "a file from `qmcosc convergence --out`",
 }
@@ -37,6 +41,13 @@ def _of_series(series: Series) -> Iterator[_Offer]:
         series.extrapolate({"continuum": ["gap"]})
     for name, limit in series.limits.items():
         yield "continuum", name, partial(plot.continuum, limit)
+    if series.over == "temperature":
+        first = series.results[0]
+        if "log_beta" in first:
+            yield "isotope-ratio", "log_beta", partial(plot.isotope_ratio, series.results)
+        absent = any(isinstance(f, AbsentFunction) for f in functions(first.model, {}).values())
+        if "log_q" in first and not absent:
+            yield "quantum-correction", "log_q", partial(plot.quantum_correction, series.results)
     # The plot itself reads a lattice's shape off the models.
     places = [value for value in series.done if not isinstance(value, str)]
     if places or series.over == "shape":
@@ -65,8 +76,9 @@ def figures(
     offers: list[_Offer] = []
     if isinstance(report, Series):
         offers += _of_series(report)
-        points = reversed(report.done.values())
-        report = min(points, key=lambda point: point.result.model.spacing)
+        points = list(report.done.values())[::-1]
+        on_lattice = isinstance(points[0].result.model, TimeLattice)
+        report = min(points, key=lambda p: p.result.model.spacing) if on_lattice else points[0]
     if isinstance(report, Single):
         offers += _of_single(report, name)
     else:

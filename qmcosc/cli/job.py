@@ -28,32 +28,32 @@ from qmcosc.cli.values import REAL, TOLERANCE, WHOLE
 if TYPE_CHECKING:
     from qmcosc.results.result import Result
 
-_SIZES = table(
+SIZES = table(
     samples=(WHOLE, "Paths in each replicate.  [default: 8192]"),
     replicates=(WHOLE, "Independent replicates, which give the error.  [default: 32]"),
     max_samples=(WHOLE, "Where doubling the samples ends.  [default: 2^24]"),
     max_seconds=(REAL, "Double the samples for as long as this time allows."),
 )
 _LEAST: dict[str, Any] = {"samples": 1, "replicates": 2, "max_samples": 1, "max_seconds": None}
-_TOLERANCES: Options = {
+TOLERANCES: Options = {
     name: {"type": TOLERANCE, "multiple": True, "help": text}
     for name, text in {
         "rtol": "Double the samples until the relative error is this. Repeat it for more names.",
         "atol": "The same for the absolute error.",
     }.items()
 }
-_METHOD = table(method=(choice("estimate", "hmc"), "hmc is the cross-check by a Markov chain."))
-_CHAINS = table(
+METHOD = table(method=(choice("estimate", "hmc"), "hmc is the cross-check by a Markov chain."))
+CHAINS = table(
     trajectories=(WHOLE, "hmc: trajectories in each chain.  [default: 8192]"),
     chains=(WHOLE, "hmc: independent chains.  [default: 32]"),
 )
-_ESTIMATE = PROPOSAL | POINTS | _SIZES | _TOLERANCES
-JOB = MODEL | OBSERVABLES | GAP_FIT | _ESTIMATE | _METHOD | _CHAINS
+_ESTIMATE = PROPOSAL | POINTS | SIZES | TOLERANCES
+JOB = MODEL | OBSERVABLES | GAP_FIT | _ESTIMATE | METHOD | CHAINS
 _CLUSTER: Options = {
     "mpi": {"is_flag": True, "default": None, "help": "Share the work among mpiexec's ranks."},
     "dask": {"metavar": "ADDRESS", "help": "Run on this Dask scheduler, or scheduler file."},
 }
-_NOT_FOR_CHAINS = _ESTIMATE.keys() - {"controls", "max_seconds", *_TOLERANCES}
+_NOT_FOR_CHAINS = _ESTIMATE.keys() - {"controls", "max_seconds", *TOLERANCES}
 
 job_options = bundle("settings", JOB)
 cluster_options = bundle("cluster", _CLUSTER)
@@ -66,6 +66,21 @@ def _by_name(pairs: tuple[tuple[str | None, float], ...], own: tuple[str, ...]) 
     return given if bare is None else dict.fromkeys(own, bare) | given if given else bare
 
 
+def tolerances(settings: Settings, own: tuple[str, ...]) -> dict[str, Any]:
+    """The arguments `rtol` and `atol`."""
+    return {name: _by_name(pairs, own) for name, pairs in among(settings, TOLERANCES).items()}
+
+
+def wants_chains(settings: Settings) -> bool:
+    """Whether the method is hmc. The other method's options are refused."""
+    chains = settings.get("method") == "hmc"
+    if refused := [flag_of(n) for n in among(settings, _NOT_FOR_CHAINS if chains else CHAINS)]:
+        way_out = "leave that out" if chains else "add --method hmc, or use --samples"
+        method = "hmc" if chains else "estimate"
+        raise InputError(f"--method {method} does not take {', '.join(refused)}; {way_out}")
+    return chains
+
+
 class Job:
     """What the `JOB` options ask for. Making one checks them, and samples nothing."""
 
@@ -73,12 +88,7 @@ class Job:
         from qmcosc.estimators.observables import checked_observables
         from qmcosc.stats.goal import Goal
 
-        self._chains = settings.get("method") == "hmc"
-        foreign = _NOT_FOR_CHAINS if self._chains else _CHAINS
-        if refused := [flag_of(name) for name in among(settings, foreign)]:
-            way_out = "leave that out" if self._chains else "add --method hmc, or use --samples"
-            method = "hmc" if self._chains else "estimate"
-            raise InputError(f"--method {method} does not take {', '.join(refused)}; {way_out}")
+        self._chains = wants_chains(settings)
         if among(settings, GAP_FIT) and settings.get("friction"):
             raise InputError("with --friction there is no gap to fit; use --correlator alone")
         if settings.get("coordinate", -math.inf) >= settings.get("coordinates", 0):
@@ -89,17 +99,16 @@ class Job:
         self.model = build_model(among(settings, MODEL))
         self.observables = checked_observables(build_observables(settings), (), self.model.shape[0])
         check_gap(self.model, self.observables, settings)
-        self._arguments = among(settings, _CHAINS | _SIZES)
+        self._arguments = among(settings, CHAINS | SIZES)
         if self._chains:
             self._arguments |= among(settings, ["controls"])
         else:
             self._arguments["proposal"] = build_proposal(among(settings, PROPOSAL))
             self._arguments["points"] = build_points(among(settings, POINTS))
             # `estimate` checks these too, but a scan would have run its earlier points by then.
-            sizes = _LEAST | among(settings, _SIZES)
+            sizes = _LEAST | among(settings, SIZES)
             Goal(**sizes, rtol={}, atol={}).sizes(self._arguments["points"])
-        for name, pairs in among(settings, _TOLERANCES).items():
-            self._arguments[name] = _by_name(pairs, self.model.names[:-1])
+        self._arguments |= tolerances(settings, self.model.names[:-1])
 
     def run(
         self,

@@ -1,7 +1,9 @@
 """`qmcosc plot`."""
 
 import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,7 +13,20 @@ from qmcosc.cli.options import Settings, choice
 from qmcosc.cli.output import check_outs, locked
 from qmcosc.cli.show import files_argument, reading_options
 
-_KINDS = ("continuum", "scan", "effective-mass", "correlator", "density", "paths", "convergence")
+if TYPE_CHECKING:
+    from qmcosc.cli.figures import Draw
+
+KINDS = (
+    "continuum",
+    "isotope-ratio",
+    "quantum-correction",
+    "scan",
+    "effective-mass",
+    "correlator",
+    "density",
+    "paths",
+    "convergence",
+)
 _FORMATS = ("png", "pdf", "svg")
 
 
@@ -29,7 +44,7 @@ _FORMATS = ("png", "pdf", "svg")
     "--kind",
     "kinds",
     multiple=True,
-    type=choice(*_KINDS),
+    type=choice(*KINDS),
     help="Which figures. By default all that the files allow; a file gets the first of them.",
 )
 @click.option(
@@ -55,11 +70,9 @@ def plot(
     qmcosc plot well.json --out figures
     qmcosc plot well.json --kind effective-mass --out mass.pdf
     """
-    from qmcosc._backups import write_safely
     from qmcosc._files import checked_path
     from qmcosc.cli.figures import figures
     from qmcosc.cli.saved import load_report
-    from qmcosc.plot._figure import render
 
     singles = [out for out in outs if _is_file(out, checked_path(out))]
     folders = [checked_path(out) for out in outs if out not in singles]
@@ -70,8 +83,23 @@ def plot(
     check_outs(singles, files)
 
     drawings = figures(
-        load_report(files, options), kinds or _KINDS, options.get("name"), bool(kinds)
+        load_report(files, options), kinds or KINDS, options.get("name"), bool(kinds)
     )
+    for path in write_figures(drawings, singles, folders, formats):
+        click.echo(path)
+
+
+def write_figures(
+    drawings: Sequence[tuple[str, "Draw"]],
+    singles: Sequence[str],
+    folders: Sequence[Path],
+    formats: Sequence[str],
+) -> Iterator[Path]:
+    """The first into each single file, and all into each folder. Yields what it has written."""
+    from qmcosc._backups import write_safely
+    from qmcosc._files import checked_path
+    from qmcosc.plot._figure import render
+
     for index, (title, draw) in enumerate(drawings[: None if folders else 1]):
         # A title holds names from the files, which must not lead out of the folder.
         stem = re.sub(r"[^\w-]+", "_", title).strip("_")[:100]
@@ -82,7 +110,7 @@ def plot(
             checked_path(path).parent.mkdir(parents=True, exist_ok=True)
             with locked([str(path)]):
                 write_safely(path, render(figure, path), tell)
-            click.echo(path)
+            yield path
 
 
 def _is_file(out: str, path: Path) -> bool:

@@ -13,6 +13,7 @@ from qmcosc.cli.observables import gap_of
 from qmcosc.cli.options import Settings
 from qmcosc.cli.output import Report, columns, plain
 from qmcosc.cli.single import Single, entries
+from qmcosc.models.base import TimeLattice
 from qmcosc.results.integrity import digest, protected
 from qmcosc.results.result import Result
 from qmcosc.stats.estimate import Estimate, with_error
@@ -102,7 +103,7 @@ class Series(Report):
 
     def _lattice(self) -> list[str]:
         """Those of sites and spacing that change along with the scanned parameter."""
-        models = [result.model for result in self.results]
+        models = [r.model for r in self.results if isinstance(r.model, TimeLattice)]
         names = (name for name in ("sites", "spacing") if name != self.over)
         return [name for name in names if len({getattr(m, name, None) for m in models}) > 1]
 
@@ -120,6 +121,10 @@ class Series(Report):
                 ]
             )
         facts = [] if self.seed is None else [("seed", str(self.seed))]
+        if rows and (last := self.results[-1]).harmonic:
+            units = (f"{k} in {unit}" for k in last.harmonic if (unit := last.model.unit_of(k)))
+            facts += [("units", ", ".join(units)), ("last point", last.model.heading())]
+            facts += [("note", note) for note in last.diagnostics.notes if last.diagnostics.trusted]
         if missing := len(self.values) - len(rows):
             facts.append(("unfinished", f"{missing} of {len(self.values)} points are not done"))
         facts += [
@@ -139,12 +144,18 @@ class Series(Report):
 
         heads = cells({name: (name, f"{name}_error") for name in names})
         facts = [name for name in ("samples", "replicates", "seed") if name != self.over]
-        table: list[list[object]] = [[self.over, *lattice, *heads, *facts, "ess", "trusted"]]
+        harmonic = [
+            f"{name}_harmonic" for name in next(iter(self.points.values())).harmonic_cells()
+        ]
+        table: list[list[object]] = [
+            [self.over, *lattice, *heads, *facts, "ess", "trusted", *harmonic]
+        ]
         for (value, point), row in zip(self.done.items(), rows, strict=True):
             result = point.result
             place = [value, *(getattr(result.model, name) for name in lattice)]
             run = [*(getattr(result, name) for name in facts), result.diagnostics.ess]
-            table.append([*place, *cells(row), *run, point.trusted])
+            beside = [value for _, value in point.harmonic_cells().values()]
+            table.append([*place, *cells(row), *run, point.trusted, *beside])
         if self.limits:
             place = [0.0 if name == "spacing" else "" for name in (self.over, *lattice)]
             row = {name: (limit.value, limit.error) for name, limit in self.limits.items()}

@@ -59,6 +59,15 @@ class Single(Report):
             places = np.convolve(observable.edges, [0.5, 0.5], "valid")
         return list(np.broadcast_to(places, shape).ravel().tolist())
 
+    def harmonic_cells(self) -> dict[str, list[Any]]:
+        """A molecule's units and harmonic values, under the labels of `entries`."""
+        result = self.result
+        return {
+            label: [result.model.unit_of(name), float(value)]
+            for name, values in result.harmonic.items()
+            for label, value in zip(entries(name, result[name]), np.ravel(values), strict=True)
+        }
+
     def rows(self) -> list[list[object]]:
         rows: list[list[object]] = [["name", "at", "value", "error", "trusted"]]
         trusted = self.result.diagnostics.trusted
@@ -67,4 +76,7 @@ class Single(Report):
             rows += [[label, at, *pair, trusted] for (label, pair), at in placed]
         if self.gap is not None:
             rows.append(["gap", "", self.gap.value, self.gap.error, self.trusted])
+        if self.result.harmonic:
+            further = {"name": ["unit", "harmonic"]} | self.harmonic_cells()
+            rows = [row + further.get(str(row[0]), ["", ""]) for row in rows]
         return rows

@@ -50,7 +50,11 @@ class _Twin:
         loop = SamplingLoop(
             action=action, stream=None, sampler=stages.sampler, observables=observables
         )
-        self.dims, self._columns, self._kernel = stages.sampler.dims, loop.columns, _core.Kernel(loop)
+        self.dims, self._columns, self._kernel = (
+            stages.sampler.dims,
+            loop.columns,
+            _core.Kernel(loop),
+        )
 
     def weigh(self, points: Floats) -> tuple[Floats, Floats]:
         """The log-weights and the columns."""
@@ -113,7 +117,9 @@ class Corrected(Weighted):
             [np.array([each[twin][part] for each in self._rounds]) for twin in (0, 1)]
             for part in (0, 1)
         )
-        self._both = [t.estimates(*rest) for t, *rest in zip(self._twins, logs, columns, strict=True)]
+        self._both = [
+            t.estimates(*rest) for t, *rest in zip(self._twins, logs, columns, strict=True)
+        ]
         self._spread = float(np.std(logs[1] - logs[0]))
 
     def estimates(self) -> dict[str, Estimate]:
@@ -132,7 +138,9 @@ class Corrected(Weighted):
 
     def cautious(self, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
         fitted, true = self._both
-        return {k: e.widened(_UNSURE * (true[k].value - fitted[k].value)) for k, e in estimates.items()}
+        return {
+            k: e.widened(_UNSURE * (true[k].value - fitted[k].value)) for k, e in estimates.items()
+        }
 
     def warnings(self) -> tuple[str, ...]:
         poor = (

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,7 +11,9 @@ from qmcosc._errors import InputError, InputTypeError
 from qmcosc.estimators.observables import Correlator
 from qmcosc.fits._fit import checked_result
 from qmcosc.fits.spectrum import quiet_gap
+from qmcosc.models.molecule.base import Molecular
 from qmcosc.results.result import Result
+from qmcosc.results.settings import encode
 from qmcosc.stats.estimate import Estimate
 
 Quantity: TypeAlias = str | Callable[[Result], Estimate]
@@ -35,11 +37,16 @@ def differences(runs: list[Result]) -> list[str]:
             )
     # A gradient only checks or speeds up what the potential defines.
     names = (setting.name for setting in fields(first) if setting.name != "gradient")
-    return [name for name in names if not all(_same(first, other, name) for other in others)]
+    found = [name for name in names if not all(_same(first, other, name) for other in others)]
+    if found == ["molecule"]:
+        return differences([replace(run, model=run.model.molecule) for run in runs])
+    return found
 
 
 def _same(one: Any, other: Any, name: str) -> bool:
     a, b = getattr(one, name), getattr(other, name)
+    if isinstance(one, Molecular):
+        return bool(encode(a) == encode(b))
     if a == b or not (callable(a) and callable(b) and one.shape[1:] == other.shape[1:]):
         return bool(a == b)
     # A lambda that is written in a loop is a new function for every run.
@@ -54,7 +61,10 @@ def _same(one: Any, other: Any, name: str) -> bool:
 
 def at_fixed_time(results: Iterable[Result]) -> list[Result]:
     """The runs from the coarsest to the finest, once they are known to share all else."""
-    runs = sorted(checked_results(results), key=lambda run: -run.model.spacing)
+    runs = checked_results(results)
+    if isinstance(runs[0].model, Molecular):
+        raise InputError("a molecule removes its beads' error by itself; leave beads out")
+    runs = sorted(runs, key=lambda run: -run.model.spacing)
     model = runs[0].model
     if other := [name for name in differences(runs) if name not in ("sites", "spacing")]:
         raise InputError(f"the results differ in {other[0]}; vary the spacing alone, at fixed T")

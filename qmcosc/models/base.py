@@ -50,7 +50,9 @@ class Model(ABC):
     """A lattice action and its own observables."""
 
     symbol = "x"  # its variable, in plots
-    weighed_names: ClassVar[tuple[str, ...]] = ("log_z",)  # the observables that a Markov chain lacks
+    weighed_names: ClassVar[tuple[str, ...]] = (
+        "log_z",
+    )  # the observables that a Markov chain lacks
 
     if TYPE_CHECKING:
         # Each is a setting in some models, and follows from the settings in others.

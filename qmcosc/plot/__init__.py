@@ -6,6 +6,7 @@ whose ending is .png, .pdf or .svg.
 
 from qmcosc.plot._correlators import correlator, effective_mass
 from qmcosc.plot._figure import save
+from qmcosc.plot._molecules import isotope_ratio, quantum_correction
 from qmcosc.plot._positions import density, paths
 from qmcosc.plot._series import continuum, convergence, scan
 
@@ -15,7 +16,9 @@ __all__ = [
     "correlator",
     "density",
     "effective_mass",
+    "isotope_ratio",
     "paths",
+    "quantum_correction",
     "save",
     "scan",
 ]

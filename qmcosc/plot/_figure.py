@@ -28,6 +28,8 @@ _SYMBOLS = {
     "x4": "⟨x⁴⟩",
     "e0": "E₀",
     "log_z": "ln Z",
+    "log_q": "ln Q",
+    "log_beta": "ln β",
     "chi": "χ",
     "phi2": "⟨φ²⟩",
     "chi2": "χ₂",

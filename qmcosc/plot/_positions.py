@@ -18,6 +18,7 @@ from qmcosc.estimators.observables import Density
 from qmcosc.models import Model
 from qmcosc.models.base import checked_model
 from qmcosc.models.exact import exact as exact_values
+from qmcosc.models.molecule.distribution import Distribution
 from qmcosc.plot._figure import Canvas, colour, only, row_label
 from qmcosc.proposals import Proposal
 from qmcosc.results.result import Result
@@ -50,7 +51,7 @@ def density(
     ax: Axes | None = None,
     path: FilePath | None = None,
 ) -> Figure:
-    """The density of x, with a point for each bin.
+    """The density of x, or a molecule's `Distribution`, with a point for each bin.
 
     Args:
         result: A run of `estimate` or `hmc` that measured a `Density`.
@@ -61,7 +62,10 @@ def density(
     """
     name = only(result, Density, name)
     flag("exact", exact)
-    canvas, edges = Canvas(ax, path), np.array(result.observables[name].edges)
+    wanted, xlabel = result.observables[name], result.model.symbol
+    if isinstance(wanted, Distribution):
+        exact, xlabel = False, wanted.label(result.model.molecule)
+    canvas, edges = Canvas(ax, path), np.array(wanted.edges)
     heights, errors = np.atleast_2d(result[name].value, result[name].error)
     for row, (height, error) in enumerate(zip(heights, errors, strict=True)):
         label = row_label(row, len(heights), "measured" if exact else None)
@@ -71,7 +75,7 @@ def density(
         for row, curve in enumerate(_exact_curves(result.model, fine)):
             canvas.curve(_centres(fine), curve, None if row else "exact")
     canvas.ax.set_ylim(0, 1.3 * float(np.nanmax(heights + errors)))
-    return canvas.finish(result.model.symbol, "density", trusted=result.diagnostics.trusted)
+    return canvas.finish(xlabel, "density", trusted=result.diagnostics.trusted)
 
 
 def paths(

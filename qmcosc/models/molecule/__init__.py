@@ -121,6 +121,12 @@ class Molecule(Molecular):
         store(other, temperature=_kelvin(temperature), structure=self.structure)
         return other
 
+    def classical(self) -> "Molecule":
+        """The same with classical nuclei, which have one bead each."""
+        other = self.at(self.temperature)
+        store(other, beads=1, order=2)
+        return other
+
     def distribution(self, *atoms: int, bins: int = 40) -> "Distribution":
         """The observable for a distance, an angle or a torsion, with edges that hold the paths.
 

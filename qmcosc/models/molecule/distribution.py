@@ -18,6 +18,7 @@ from qmcosc.models.molecule.geometry import internal
 from qmcosc.units import atomic
 
 if TYPE_CHECKING:
+    from qmcosc.models.molecule import Molecule
     from qmcosc.models.molecule.question import Question
 
 # Edges that are chosen lie so many harmonic widths from the minimum.
@@ -68,6 +69,16 @@ class Distribution(Density):
         histogram = Histogram(sites=action.sites, components=1, edges=np.array(self.edges))
         return _Binned(atoms=tuple(self.atoms), beads=action.sites, histogram=histogram)
 
+    def label(self, molecule: "Molecule") -> str:
+        """What it is of, for the axis of a plot.
+
+        Args:
+            molecule: The molecule that it was measured on.
+        """
+        atoms = "–".join(f"{molecule.atoms[atom]}({atom})" for atom in self.atoms)
+        kind = ("distance", "angle", "torsion")[len(self.atoms) - 2]
+        return f"{kind} {atoms}, {molecule.units.length if kind == 'distance' else 'degrees'}"
+
     def values(self, action: Action, means: Floats) -> Floats:
         return np.asarray(means / means.sum(axis=-1, keepdims=True) / np.diff(self.edges))
 
@@ -105,5 +116,7 @@ def spanning(question: "Question", atoms: Sequence[int], bins: int) -> Distribut
     # Bonds stretch more easily than they shorten.
     ends = (0.9 * -reach, 1.2 * reach) if len(atoms) == 2 else (-reach, reach)
     digits = 1 - int(np.floor(np.log10(reach)))
-    low, high = np.clip(centre + np.array(ends), 0, 180 if len(atoms) == 3 else np.inf).round(digits)
+    low, high = np.clip(centre + np.array(ends), 0, 180 if len(atoms) == 3 else np.inf).round(
+        digits
+    )
     return Distribution(atoms=atoms, edges=np.linspace(low, high, bins + 1))

@@ -24,6 +24,8 @@ _ROUNDS, _GAIN = 5, 0.01
 _HIGHEST_TORSION = 0.25
 # A smaller fall of the energy, in hartree, may be noise.
 _NOISE = 1e-7
+# In bohr: two minima are one if no distance differs by more.
+_ALIKE = 0.1
 
 # From a geometry and the step's number to the next geometry.
 Drag = Callable[[Floats, int], Floats]
@@ -33,7 +35,7 @@ Drag = Callable[[Floats, int], Floats]
 class Escape:
     """The `geometries` on one way, with their `energies` over the minimum. `top` is the index of
     the barrier, if it has passed one, and `beyond` the minimum there, with its energy. A way that
-    is `walled` has risen too high to matter."""
+    is `walled` has risen too high to matter, and one that `jumped` fell far within one step."""
 
     name: str
     drag: Drag
@@ -43,6 +45,11 @@ class Escape:
     top: int | None = None
     beyond: tuple[Floats, float] | None = None
     walled: bool = False
+    jumped: bool = False
+
+    @property
+    def is_torsion(self) -> bool:
+        return "torsion" in self.name
 
     def add(self, x: Floats, energy: float, resists: bool) -> bool:
         """Whether to go on. Where the energy falls and the molecule still `resists` the drag, it
@@ -56,7 +63,7 @@ class Escape:
             if resists and energy > 0.5 * last:
                 self.energies = [min(earlier, energy) for earlier in self.energies]
             else:
-                self.top = len(self.energies) - 1
+                self.top, self.jumped = len(self.energies) - 1, resists
         self.geometries.append(x)
         self.energies.append(energy)
         self.walled = self.top is None and energy > self.ceiling
@@ -164,6 +171,21 @@ def _quenched(surface: Surface, species: Species, x: Floats) -> tuple[Floats, fl
     return found.x.reshape(x.shape), float(found.fun)
 
 
+def _distinct(ways: list[Escape], species: Species) -> list[Escape]:
+    """Of those that end in one well, the lowest; a torsion is preferred for its plainer name. One
+    that has jumped back to its start has passed no barrier."""
+    kept, ends = [], list[Floats]()
+    for way in sorted(ways, key=lambda way: max(way.energies) * (1 - 0.1 * way.is_torsion)):
+        if way.beyond is not None:
+            end = geometry.distances(way.beyond[0])
+            seen = [*ends, geometry.distances(species.origin)] if way.jumped else ends
+            if any(np.abs(end - other).max() < _ALIKE for other in seen):
+                continue
+            ends.append(end)
+        kept.append(way)
+    return kept
+
+
 def escapes(surface: Surface, species: Species, ceiling: float) -> list[Escape]:
     """The ways that stay below `ceiling`, until they pass a barrier or have gone far."""
     going = ways = list(_ways(species, ceiling))
@@ -178,4 +200,4 @@ def escapes(surface: Surface, species: Species, ceiling: float) -> list[Escape]:
     for way in ways:
         if way.top is not None:
             way.beyond = _quenched(surface, species, way.geometries[-1])
-    return [way for way in ways if not way.walled and len(way.energies) > 1]
+    return _distinct([way for way in ways if not way.walled and len(way.energies) > 1], species)

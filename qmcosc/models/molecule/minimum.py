@@ -63,7 +63,7 @@ def check_potential(surface: Surface, x: Floats) -> None:
         )
 
 
-def _hessian(surface: Surface, x: Floats, fine: bool = False) -> Floats:
+def hessian_at(surface: Surface, x: Floats, fine: bool = False) -> Floats:
     """By central differences of the gradient, of second order or, if `fine`, of fourth."""
     steps = _STEP * np.eye(x.size).reshape(-1, *x.shape)
     stencil = {1: 2 / 3, -1: -2 / 3, 2: -1 / 12, -2: 1 / 12} if fine else {1: 1 / 2, -1: -1 / 2}
@@ -92,7 +92,7 @@ def _descend(surface: Surface, x: Floats) -> Floats:
         """Moves of the whole molecule are made stiff, so that no step takes them."""
         places = flat.reshape(-1, 3)
         rigid = np.hstack(geometry.rigid_motions(places, np.ones(len(x)))[:2])
-        hessian, held = _hessian(surface, places), rigid @ rigid.T
+        hessian, held = hessian_at(surface, places), rigid @ rigid.T
         free = np.eye(x.size) - held
         return np.asarray(free @ hessian @ free + (np.abs(hessian).max() + 1e-12) * held)
 
@@ -149,7 +149,7 @@ def relax(surface: Surface, start: Floats, masses: Floats) -> Minimum:
     x, is_saddle = start, False
     for _ in range(_MOST_SADDLES):
         x = _descend(surface, x)
-        hessian = _hessian(surface, x, fine=True)
+        hessian = hessian_at(surface, x, fine=True)
         squares, modes = vibrations(x, hessian, masses)
         # The noise of the differences grows with the stiffest mode.
         if squares[0] > -max(FREE**2, 1e-5 * squares[-1]):

@@ -181,7 +181,10 @@ class Question:
 
     def twins(self) -> tuple[ShapedAction, ShapedAction]:
         is_rough = self.to_continuum and self.molecule.order == 4
-        changes = {"lattices": (self._tuning_beads if is_rough else self.beads,), "spread": _WIDE_SPREAD}
+        changes = {
+            "lattices": (self._tuning_beads if is_rough else self.beads,),
+            "spread": _WIDE_SPREAD,
+        }
         return self.action(False, _WIDE_NUDGE, **changes), self.action(True, _WIDE_NUDGE, **changes)
 
     @cached_property

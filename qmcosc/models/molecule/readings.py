@@ -96,7 +96,9 @@ class Readings:
     def _error_ratio(self, member: Member) -> float:
         """The remainder's error on the coarsest ring, over that on this one."""
         ratio = member.beads / self.lattices[-1]
-        phase = self.species[member.species].squares[-1] * (self.beta_of(member) / member.beads) ** 2
+        phase = (
+            self.species[member.species].squares[-1] * (self.beta_of(member) / member.beads) ** 2
+        )
         damping = _DAMPING * phase * (self.order == 4)
         return float(ratio**self.order * (1 + damping) / (1 + damping * ratio**2))
 
@@ -178,5 +180,7 @@ class Readings:
             left = _LEFT_BY_TWO * (both[0][name] - both[1][name])
             if len(self.lattices) == 1 or name == "kinetic":
                 left = _LEFT_BY_FORMULA * (self.harmonic[name] - sampled[name])
-            found[name] = np.hypot(np.abs(left) + hidden * np.abs(fourth[name] - self.harmonic[name]), missed)
+            found[name] = np.hypot(
+                np.abs(left) + hidden * np.abs(fourth[name] - self.harmonic[name]), missed
+            )
         return found

@@ -5,16 +5,19 @@ Where that is little it is counted in the errors, and otherwise it is warned of.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.linalg import eigh_tridiagonal
+from scipy.special import softmax
 
+from qmcosc._errors import InputError
 from qmcosc._types import Floats
 from qmcosc.models.molecule import geometry
 from qmcosc.models.molecule.escapes import Escape, escapes
+from qmcosc.models.molecule.minimum import Minimum, hessian_at
 from qmcosc.models.molecule.readings import Parts
 from qmcosc.models.molecule.species import Species
 from qmcosc.models.molecule.surfaces import Surface
@@ -27,25 +30,27 @@ _CEILING, _CEILING_IN_KT = 0.06, 40
 # frame; and that of exchange which is warned of.
 _WARNED, _NOTED, _FLOPPY, _EXCHANGED = 3e-3, 1e-5, 1e-4, 1e-2
 # A chain is taken to pass a barrier that holds this share of the weight often enough.
-_PASSABLE = 1e-5
+_PASSABLE = 1e-3
 _GRID = 240
 _TRY_CHAINS = "hmc can give the energy and the structure, but no log_q"
 
 
 class Leak(NamedTuple):
     """Paths that hold about `share` of the weight, at `height` kT above the others. `by_chains`
-    says that a Markov chain misses them too."""
+    says that a Markov chain misses them too, and `is_well` that they lie in another well."""
 
     share: float
     height: float
     by_chains: bool
     cause: str
     remedy: str
+    is_well: bool = False
 
 
-def _edge_share(way: Escape, species: Species, beta: float) -> float:
-    """For a particle that moves along the way, up to its top or its end: its density there over its
-    largest, and the share of it that is in the last fifth."""
+def _edge(way: Escape, species: Species, beta: float) -> tuple[float, float]:
+    """For a particle that moves along the way, up to its top or its end: its share of the weight
+    there, and how many kT that share lies from its mean energy. The share is its density at the
+    edge over its largest, plus what is in the last fifth."""
     last = len(way.energies) if way.top is None else max(way.top, 1) + 1
     lengths = [0.0]
     for one, other in zip(way.geometries[: last - 1], way.geometries[1:last], strict=True):
@@ -53,13 +58,19 @@ def _edge_share(way: Escape, species: Species, beta: float) -> float:
         step = ((other - one) * np.sqrt(species.masses)[:, None]).ravel()
         lengths.append(lengths[-1] + float(np.linalg.norm(step - rigid @ (rigid.T @ step))) + 1e-9)
     heights = np.array(way.energies[:last])
-    profile = PchipInterpolator(np.r_[-np.array(lengths[:0:-1]), lengths], [*heights[:0:-1], *heights])
+    profile = PchipInterpolator(
+        np.r_[-np.array(lengths[:0:-1]), lengths], [*heights[:0:-1], *heights]
+    )
     places = lengths[-1] * (2 * np.arange(_GRID) + 1 - _GRID) / _GRID
     hop = 0.5 / (places[1] - places[0]) ** 2
     diagonal = profile(places) + hop * np.r_[1, np.full(_GRID - 2, 2), 1]
     levels, states = eigh_tridiagonal(diagonal, np.full(_GRID - 1, -hop))
-    density = states**2 @ np.exp(-beta * (levels - levels[0]))
-    return float(density[-1] / density.max() + density[-_GRID // 10 :].sum() / density.sum())
+    weights = softmax(-beta * levels)
+    edges = states[-1] ** 2 / (states**2 @ weights).max() + (states[-_GRID // 10 :] ** 2).sum(
+        axis=0
+    )
+    share, apart = float(weights @ edges) + 1e-300, beta * (levels - weights @ levels)
+    return share, math.sqrt((weights * edges) @ apart**2 / share)
 
 
 def _wavenumber(energy: float) -> str:
@@ -82,23 +93,42 @@ def _kind_beyond(way: Escape, family: Sequence[Species]) -> str | None:
     return None
 
 
-def _leaks(way: Escape, family: Sequence[Species], beta: float, ceiling: float) -> Iterator[Leak]:
-    share = max(_edge_share(way, species, beta) for species in family)
+def _log_weight_beyond(surface: Surface, way: Escape, own: Species, beta: float) -> float:
+    """ln of the other well's harmonic Q over this one's. Its energy decides alone if it is low."""
+    assert way.beyond is not None
+    x, energy = way.beyond
+    if energy <= 0:
+        return -beta * energy
+    x = x if (line := geometry.straightened(x)) is None else line
+    try:
+        minimum = Minimum(x, energy, hessian_at(surface, x), is_saddle=False, moved=0.0)
+    except InputError:
+        return -beta * energy
+    other = Species.of(minimum, own.elements, own.masses)
+    found = replace(own, given_symmetry=None)
+    return other.log_harmonic(beta) - found.log_harmonic(beta) - beta * energy
+
+
+def _leaks(
+    surface: Surface, way: Escape, family: Sequence[Species], beta: float, ceiling: float
+) -> Iterator[Leak]:
+    share, height = max(_edge(way, species, beta) for species in family)
     barrier = max(way.energies)
     if way.beyond is None:
         cause = f"{way.name} comes apart or turns freely, at {_wavenumber(barrier)}"
         remedy = "a lower temperature or a Container holds the atoms together"
-        is_turn = "torsion" in way.name
-        yield Leak(share, beta * barrier, not is_turn, cause, _TRY_CHAINS if is_turn else remedy)
+        yield Leak(
+            share, height, not way.is_torsion, cause, _TRY_CHAINS if way.is_torsion else remedy
+        )
         return
-    cause = f"{way.name} has a barrier of only {_wavenumber(barrier)}"
-    yield Leak(share, beta * barrier, False, cause, _TRY_CHAINS)
+    cause = f"{way.name} passes a barrier of {_wavenumber(barrier)}"
+    yield Leak(share, height, False, cause, _TRY_CHAINS)
     if barrier < ceiling and (kind := _kind_beyond(way, family)):
-        height = beta * way.beyond[1]
+        weight = math.exp(min(_log_weight_beyond(surface, way, family[0], beta), 0))
         remedy = "the values are those of this well alone; run each well, and add their Q"
         cause = f"{way.name} leads to {kind}"
         is_stuck = share < _PASSABLE and "mirror" not in kind
-        yield Leak(math.exp(-max(height, 0)), abs(height), is_stuck, cause, remedy)
+        yield Leak(weight, beta * abs(way.beyond[1]), is_stuck, cause, remedy, is_well=True)
 
 
 def _turned(species: Species, beta: float, vector: Floats) -> float:
@@ -135,7 +165,7 @@ class Rigidity:
     def of(surface: Surface, family: Sequence[Species], beta: float) -> "Rigidity":
         ceiling = max(_CEILING, _CEILING_IN_KT / beta)
         ways = escapes(surface, family[0], ceiling)
-        leaks = [leak for way in ways for leak in _leaks(way, family, beta, ceiling)]
+        leaks = [leak for way in ways for leak in _leaks(surface, way, family, beta, ceiling)]
         leaks.append(max(_winding(species, beta) for species in family))
         isomers = [
             f"{way.name} leads to {kind}, which is not counted"
@@ -152,15 +182,19 @@ class Rigidity:
         return [leak for leak in self.leaks if leak.by_chains or not by_chains]
 
     def unreached(self, by_chains: bool = False) -> Parts:
-        """Bounds on what the leaks would change."""
-        shares, heights = np.array([(0, 0), *(leak[:2] for leak in self._missed(by_chains))]).T
-        shares, heights = shares / max(shares.sum(), 1), np.minimum(heights, 12) + 1
+        """Bounds on what the leaks would change. A well that is warned of is left out, so that the
+        errors are those of this well alone."""
+        counted = [k for k in self._missed(by_chains) if not (k.is_well and k.share > _WARNED)]
+        shares, heights = np.array([(0, 0), *(leak[:2] for leak in counted)]).T
+        shares, heights = shares / max(shares.sum(), 1), np.minimum(heights, 20) + 1
         own = self.family[0].harmonic_kinetic(self.beta)
         # A leak moves a ratio as far as the vibrations that the substitution touches differ there.
         masses = [np.log(species.masses / self.family[0].masses) for species in self.family[1:]]
         touched = np.array([min(np.abs(change) @ (own - 1.5), 1) for change in masses])
         total = np.array(shares.sum())
-        return Parts(total, shares @ heights, shares @ heights**2, total * touched, total * (own - 1.5))
+        return Parts(
+            total, shares @ heights, shares @ heights**2, total * touched, total * (own - 1.5)
+        )
 
     def faults(self, by_chains: bool = False) -> tuple[str, ...]:
         missed, found = self._missed(by_chains), []

@@ -100,7 +100,9 @@ class _Round:
         pulls, weights = shape.pulls.copy(), self.weights[:, None] / beads
         means = np.einsum("kpt,pt->k", self.paths, np.broadcast_to(weights, self.paths.shape[1:]))
         centred = self.paths - means[:, None, None]
-        lags = fft.irfft(np.einsum("kpf,p->kf", np.abs(fft.rfft(centred)) ** 2, weights[:, 0]), beads)
+        lags = fft.irfft(
+            np.einsum("kpf,p->kf", np.abs(fft.rfft(centred)) ** 2, weights[:, 0]), beads
+        )
         rows = np.concatenate([np.ones((1, self.paths[0].size)), self.paths.reshape(count, -1)])
         # From u = (1, ξ) to (1, ξ - means).
         centring = np.eye(count + 1)
@@ -111,7 +113,9 @@ class _Round:
             if k >= shape.rotations:
                 own = shape.pulls[k, : k + 1, : k + 1]
                 carried = smooth(self.slopes[k], propagator).ravel()
-                self.slopes[:k] += ((own + own.T)[1:] @ rows[: k + 1] * carried).reshape(k, -1, beads)
+                self.slopes[:k] += ((own + own.T)[1:] @ rows[: k + 1] * carried).reshape(
+                    k, -1, beads
+                )
                 change = self._pull_change(centred[:k], misfit, propagator, lags[:k])
                 change = centring[: k + 1, : k + 1].T @ change @ centring[: k + 1, : k + 1]
                 pulls[k, : k + 1, : k + 1] -= np.tril(change) + np.triu(change, 1).T
@@ -121,14 +125,20 @@ class _Round:
                 wiggle = noise - noise.mean(axis=1, keepdims=True)
                 spread = np.sum(weights * wiggle * smooth(wiggle, propagator))
                 softest = self.precision[k, 1]
-                stiffness[k] += np.clip(np.sum(weights * wiggle * misfit) / spread, -softest / 3, softest)
+                stiffness[k] += np.clip(
+                    np.sum(weights * wiggle * misfit) / spread, -softest / 3, softest
+                )
         return replace(shape, stiffness=stiffness, centroid=centroid, pulls=pulls)
 
     def _stiffening(self, noise: Floats, misfit: Floats) -> float:
         noise = noise - self.weights @ noise
-        return float(np.clip(1 + self.weights @ (noise * misfit) / (self.weights @ noise**2), 0.6, 2))
+        return float(
+            np.clip(1 + self.weights @ (noise * misfit) / (self.weights @ noise**2), 0.6, 2)
+        )
 
-    def _pull_change(self, modes: Floats, misfit: Floats, propagator: Floats, lags: Floats) -> Floats:
+    def _pull_change(
+        self, modes: Floats, misfit: Floats, propagator: Floats, lags: Floats
+    ) -> Floats:
         """The quadratic in (1, earlier modes) that best explains the misfit.
 
         The terms are nearly orthogonal, so each is regressed by itself. The linear ones, the squares

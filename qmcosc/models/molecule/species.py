@@ -141,7 +141,9 @@ class Species:
     def log_rotor(self, beta: float) -> float:
         """ln of the classical rigid rotor's partition function, over the symmetry number."""
         angles = 8 * math.pi**2 if self.rotations == 3 else 4 * math.pi
-        return math.log(angles / self.symmetry) + np.log(self.moments / (2 * math.pi * beta)).sum() / 2
+        return (
+            math.log(angles / self.symmetry) + np.log(self.moments / (2 * math.pi * beta)).sum() / 2
+        )
 
     def log_harmonic(self, beta: float, beads: int | None = None, order: int = 4) -> float:
         """ln Q of that rotor with harmonic vibrations, on a ring of `beads` or in the continuum."""
@@ -170,7 +172,9 @@ def half_quanta(squares: Floats, beta: float, beads: int | None, order: int) -> 
     """βω/2, with the ω whose continuum partition function is that of the ring."""
     if beads is None:
         return np.asarray(beta * np.sqrt(squares) / 2)
-    return np.asarray(beads * np.arcsinh(np.sqrt(dressed(squares * (beta / beads) ** 2, order)) / 2))
+    return np.asarray(
+        beads * np.arcsinh(np.sqrt(dressed(squares * (beta / beads) ** 2, order)) / 2)
+    )
 
 
 def thermal(log_q: Callable[[float], float], beta: float) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -112,7 +112,8 @@ class Structure:
     def attended(
         self, checkpoint: Path | None, executor: Executor | None, report: Callable[[int], None]
     ) -> AbstractContextManager[None]:
-        assert isinstance(self.surface, Journal)
+        if not isinstance(self.surface, Journal):
+            return nullcontext()
         path = checkpoint and checkpoint.with_name(checkpoint.name + SUFFIX)
         return self.surface.serving(self.start, path, executor, report)
 

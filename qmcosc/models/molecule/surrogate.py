@@ -37,7 +37,9 @@ def _monomials(pairs: Ints, steps: Floats, most: int) -> tuple[Ints, Ints]:
         factors.append(members[-1])
         if len(members) < _HIGHEST_DEGREE:
             apart = gaps[list(members)].max(axis=0) + (np.arange(len(pairs)) != members[-1])
-            for pair, more in enumerate((prices + 0.4 * apart).tolist()[members[-1] :], members[-1]):
+            for pair, more in enumerate(
+                (prices + 0.4 * apart).tolist()[members[-1] :], members[-1]
+            ):
                 heapq.heappush(queue, (price + more, (*members, pair), len(parents) - 1))
     return np.array(parents), np.array(factors)
 
@@ -110,7 +112,10 @@ class Surrogate(Surface):
         # An error of the gradient counts as the error of the energy that it makes over this length.
         length = 0.5 * typical / float(np.median(np.linalg.norm(gradients, axis=(1, 2))))
         targets = np.column_stack([energies, length * gradients.reshape(len(x), -1)])
-        weights, held = 1 / (1 + (energies / (2 * typical)) ** 2), np.arange(len(x)) % _HELD_OUT == 0
+        weights, held = (
+            1 / (1 + (energies / (2 * typical)) ** 2),
+            np.arange(len(x)) % _HELD_OUT == 0,
+        )
         gram, right = self._normal_equations(x[~held], targets[~held], weights[~held], length)
         degrees = np.zeros(len(right))
         for m in range(1, len(right)):
