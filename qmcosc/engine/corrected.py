@@ -107,6 +107,11 @@ class Corrected(Weighted):
             for twin, parts in zip(self._twins, found, strict=True):
                 logs, columns = twin.weigh(points)
                 parts.append((logs + gains, columns))
+            # A bead that the slightly other force moves past an edge would drown a bin's correction.
+            fitted, true = (parts[-1][1] for parts in found)
+            for name in self.readout.estimators:
+                place = self._twins[0].readout.places[name]
+                true[:, place] = fitted[:, place]
         return [(np.hstack([p[0] for p in ps]), np.vstack([p[1] for p in ps])) for ps in found]
 
     def reached(self, keys: Words) -> None:

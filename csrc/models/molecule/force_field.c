@@ -25,7 +25,8 @@ typedef struct {
 INLINE Vector centre_of_mass(const ForceField *self, const vec *x) {
     Vector sum = {{0}, {0}, {0}};
     for (int atom = 0; atom < self->surface.atoms; atom++)
-        sum = minus(sum, scaled(splat(-self->shares[atom]), place_of(x, atom, self->surface.beads)));
+        sum =
+            minus(sum, scaled(splat(-self->shares[atom]), place_of(x, atom, self->surface.beads)));
     return sum;
 }
 
@@ -55,20 +56,9 @@ INLINE void add_term(const ForceField *self, const Group *group, const int kind,
         vec slope = batch.slope[t], *rows = gradient + t;
         if (kind == DISTANCE || kind == RADIUS)
             slope /= batch.coordinate[t] + TINY;
-        push(rows, atoms[0], beads, slope, along[0]);
-        if (kind == DISTANCE)
-            push(rows, atoms[1], beads, -slope, along[0]);
-        else if (kind == RADIUS)
-            for (int atom = 0; atom < self->surface.atoms; atom++)
-                push(rows, atom, beads, -self->shares[atom] * slope, along[0]);
-        else if (kind == ANGLE) {
-            push(rows, atoms[2], beads, slope, along[1]);
-            push(rows, atoms[1], beads, slope, minus(scaled(splat(-1), along[0]), along[1]));
-        } else {
-            push(rows, atoms[3], beads, slope, along[1]);
-            push(rows, atoms[1], beads, slope, minus(along[2], along[0]));
-            push(rows, atoms[2], beads, slope, minus(scaled(splat(-1), along[2]), along[1]));
-        }
+        push_along(kind, rows, atoms, beads, slope, along);
+        for (int atom = 0; kind == RADIUS && atom < self->surface.atoms; atom++)
+            push(rows, atom, beads, -self->shares[atom] * slope, along[0]);
     }
 }
 

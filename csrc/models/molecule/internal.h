@@ -39,3 +39,20 @@ INLINE vec torsion_of(const vec *x, const int *atoms, size_t beads, Vector *alon
     }
     return flip_sign(upper_angle(vabs(sine), dot(a, b) + TINY), sign_of(sine));
 }
+
+/* Add a coordinate's gradient, times `slope`, to the rows of its atoms. For a distance that is the
+ * slope over the distance. */
+INLINE void push_along(const int kind, vec *rows, const int *atoms, size_t beads, vec slope,
+                       const Vector *along) {
+    push(rows, atoms[0], beads, slope, along[0]);
+    if (kind == DISTANCE)
+        push(rows, atoms[1], beads, -slope, along[0]);
+    else if (kind == ANGLE) {
+        push(rows, atoms[2], beads, slope, along[1]);
+        push(rows, atoms[1], beads, slope, minus(scaled(splat(-1), along[0]), along[1]));
+    } else if (kind == TORSION) {
+        push(rows, atoms[3], beads, slope, along[1]);
+        push(rows, atoms[1], beads, slope, minus(along[2], along[0]));
+        push(rows, atoms[2], beads, slope, minus(scaled(splat(-1), along[2]), along[1]));
+    }
+}

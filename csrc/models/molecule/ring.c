@@ -84,9 +84,9 @@ static void convert(Coordinates *coordinates, const vec *xi, vec *position) {
         ring->surface->evaluate(ring->surface, s->x, s->energy, s->gradient);
     for (size_t c = 0; c < (size_t)ring->width; c++)
         for (size_t i = c * beads; i < (c + 1) * beads; i++)
-            position[i] = self->per_bohr * (ring->fourth_order
-                                                ? axpy(ring->drifts[c], s->gradient[i], s->x[i])
-                                                : s->x[i]);
+            position[i] =
+                self->per_bohr *
+                (ring->fourth_order ? axpy(ring->drifts[c], s->gradient[i], s->x[i]) : s->x[i]);
 }
 
 static Coordinates *new_places(Recipe recipe) {
@@ -101,7 +101,7 @@ STAGE(Coordinates, ring_places, new_places);
 /* A ring at another temperature, onto whose paths a chain's are mapped by scaling their modes. */
 typedef struct {
     Ring *ring;
-    const double *scales; /* [mode][frequency], with the transform's 1/beads */
+    const double *scales;  /* [mode][frequency], with the transform's 1/beads */
     const double *changes; /* of half the springs, likewise */
     double offset;
 } Neighbour;

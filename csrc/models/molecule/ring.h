@@ -9,7 +9,7 @@
 /* Arrays that the rings of one run use in turn, each as large as the largest ring needs. */
 typedef struct {
     vec *x, *energy, *gradient, *moved, *moved_gradient; /* by atom, axis and bead */
-    vec *series, *spectrum; /* by bead */
+    vec *series, *spectrum;                              /* by bead */
     vec *xi, *force;                                     /* by mode and bead */
 } Scratch;
 

@@ -92,7 +92,8 @@ static int fill_values(Routine *routine) {
     const size_t count = self->count, block = beads * LANES;
     for (size_t first = 0; first < count; first += block) {
         for (size_t i = 0; i < block; i++) {
-            const double *from = self->geometries + (first + i < count ? first + i : count - 1) * width;
+            const double *from =
+                self->geometries + (first + i < count ? first + i : count - 1) * width;
             for (size_t c = 0; c < width; c++)
                 self->x[c * beads + i / LANES][i % LANES] = from[c];
         }

@@ -1,15 +1,45 @@
-/* A polynomial in y = (1 - rest/r)/spread, for the distances r between pairs of atoms. */
-#include "models/molecule/surface.h"
+/* A polynomial in a molecule's internal coordinates, for its energy over the minimum. Its size is
+ * taken, which turns its holes far away into walls. qmcosc/models/molecule/variables.py says what
+ * the variables y are. */
+#include "models/molecule/internal.h"
+
+enum { STRAIGHT = 3 }; /* beside DISTANCE, ANGLE and TORSION */
 
 /* Monomial 0 is 1, and monomial m is monomial parents[m] times y[factors[m]]. */
 typedef struct {
     Surface surface;
-    int pair_count, count;
-    const int *pairs, *parents, *factors;
+    int variables, count;
+    const int *kinds, *atoms, *parents, *factors;
     const double *rests, *spreads, *coefficients;
-    vec *y, *chain, *slopes; /* by pair; `chain` is dy/dr over r */
+    vec *y, *chain, *slopes; /* by variable; `chain` is the slope of y along its coordinate */
+    Vector *along;           /* three for each variable */
     vec *monomials, *sums;
 } Surrogate;
+
+static void set_variable(const Surrogate *self, int v, const vec *x) {
+    const size_t beads = self->surface.beads;
+    const int *atoms = self->atoms + 4 * v;
+    const double rest = self->rests[v], unit = 1 / self->spreads[v];
+    Vector *along = self->along + 3 * v;
+    vec y, chain = splat(1);
+    if (self->kinds[v] == DISTANCE) {
+        *along = arm(x, atoms[0], atoms[1], beads);
+        const vec inverse = 1 / square_root(dot(*along, *along));
+        y = 1 - rest * inverse;
+        chain = rest * inverse * (inverse * inverse);
+    } else if (self->kinds[v] == TORSION) {
+        y = torsion_of(x, atoms, beads, along, 1) - rest;
+        y += only_where((word)(y < -PI), splat(2 * PI)) - only_where((word)(y > PI), splat(2 * PI));
+    } else {
+        y = angle_of(x, atoms, beads, along, 1) - rest;
+        if (self->kinds[v] == STRAIGHT) {
+            chain = 2 * y;
+            y *= y;
+        }
+    }
+    self->y[v] = y * unit;
+    self->chain[v] = chain * unit;
+}
 
 /* Horner's rule from the leaves to the root. sums[m] is then the slope along monomial m. */
 static vec polynomial(const Surrogate *self) {
@@ -22,7 +52,7 @@ static vec polynomial(const Surrogate *self) {
         monomials[m] = monomials[self->parents[m]] * y[self->factors[m]];
         sums[m] = splat(self->coefficients[m]);
     }
-    clear(slopes, self->pair_count);
+    clear(slopes, self->variables);
     for (int m = self->count - 1; m > 0; m--) {
         const int parent = self->parents[m], factor = self->factors[m];
         sums[parent] = vfma(sums[m], y[factor], sums[parent]);
@@ -34,24 +64,18 @@ static vec polynomial(const Surrogate *self) {
 static void evaluate(Surface *surface, const vec *x, vec *energy, vec *gradient) {
     const Surrogate *self = (Surrogate *)surface;
     const size_t beads = surface->beads;
-    const int *pairs = self->pairs;
     if (gradient)
         clear(gradient, 3 * surface->atoms * beads);
     for (size_t t = 0; t < beads; t++) {
-        for (int p = 0; p < self->pair_count; p++) {
-            const Vector d = arm(x + t, pairs[2 * p], pairs[2 * p + 1], beads);
-            const vec inverse = 1 / square_root(dot(d, d)), ratio = self->rests[p] * inverse;
-            const double unit = 1 / self->spreads[p];
-            self->y[p] = (1 - ratio) * unit;
-            self->chain[p] = ratio * unit * (inverse * inverse);
-        }
-        energy[t] = polynomial(self);
-        for (int p = 0; gradient && p < self->pair_count; p++) {
-            const Vector d = arm(x + t, pairs[2 * p], pairs[2 * p + 1], beads);
-            const vec slope = self->slopes[p] * self->chain[p];
-            push(gradient + t, pairs[2 * p], beads, slope, d);
-            push(gradient + t, pairs[2 * p + 1], beads, -slope, d);
-        }
+        for (int v = 0; v < self->variables; v++)
+            set_variable(self, v, x + t);
+        const vec value = polynomial(self);
+        energy[t] = vabs(value);
+        for (int v = 0; gradient && v < self->variables; v++)
+            push_along(self->kinds[v] == STRAIGHT ? ANGLE : self->kinds[v], gradient + t,
+                       self->atoms + 4 * v, beads,
+                       flip_sign(self->slopes[v] * self->chain[v], sign_of(value)),
+                       self->along + 3 * v);
     }
 }
 
@@ -59,18 +83,20 @@ static Surface *new_surrogate(Recipe recipe) {
     Surrogate *self = NEW(recipe, Surrogate);
     self->surface.evaluate = evaluate;
     read_surface(recipe, &self->surface);
-    const Recipe fit = part_of(recipe, "fit");
-    READ(fit, self, pairs);
-    READ(fit, self, rests);
+    const Recipe fit = part_of(recipe, "fit"), variables = part_of(fit, "variables");
+    READ(variables, self, kinds);
+    READ(variables, self, atoms);
+    READ(variables, self, rests);
     READ(fit, self, spreads);
     READ(fit, self, parents);
     READ(fit, self, factors);
     READ(fit, self, coefficients);
-    self->pair_count = length_of(fit, "pairs");
+    self->variables = length_of(variables, "kinds");
     self->count = length_of(fit, "parents");
-    self->y = take_rows(recipe, self->pair_count);
-    self->chain = take_rows(recipe, self->pair_count);
-    self->slopes = take_rows(recipe, self->pair_count);
+    self->y = take_rows(recipe, self->variables);
+    self->chain = take_rows(recipe, self->variables);
+    self->slopes = take_rows(recipe, self->variables);
+    self->along = (Vector *)take_rows(recipe, 9 * self->variables);
     self->monomials = take_rows(recipe, self->count);
     self->sums = take_rows(recipe, self->count);
     return &self->surface;

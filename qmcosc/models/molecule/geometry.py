@@ -103,9 +103,15 @@ def rigid_motions(x: Floats, masses: Floats) -> tuple[Floats, Floats, Floats]:
 
 
 def internal(x: Floats, atoms: Sequence[int]) -> Floats:
-    """For each geometry: the distance between two atoms, or in degrees the angle of three."""
+    """For each geometry: the distance between two atoms, or in degrees the angle of three or
+    the torsion of four."""
     one, other = x[:, atoms[0]] - x[:, atoms[1]], x[:, atoms[-1]] - x[:, atoms[1]]
     if len(atoms) == 2:
         return np.asarray(np.linalg.norm(one, axis=1))
+    if len(atoms) == 4:
+        axis = x[:, atoms[2]] - x[:, atoms[1]]
+        near, far = np.cross(axis, one), np.cross(axis, other)
+        sines = np.linalg.norm(axis, axis=1) * np.sum(near * other, axis=1)
+        return np.asarray(np.degrees(np.arctan2(sines, np.sum(near * far, axis=1))))
     sines = np.linalg.norm(np.cross(one, other), axis=1)
     return np.asarray(np.degrees(np.arctan2(sines, np.sum(one * other, axis=1))))

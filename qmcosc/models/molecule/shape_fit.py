@@ -183,15 +183,21 @@ def _tempered(logs: Floats) -> tuple[Floats, float]:
     return weights / weights.sum(), merit
 
 
+def cubic_shape(species: Species, surface: Surface, beta: float, beads: int) -> Shape:
+    """The harmonic shape, with the pulls of the potential's cubic terms."""
+    shape = harmonic_shape(species, beta, beads)
+    cubic = cubic_terms(species, surface, beta, beads)
+    variances = shape.propagator(beads).mean(axis=1)
+    for k in range(species.rotations, species.modes):
+        shape.pulls[k, 1 : k + 1, 1 : k + 1] = -np.tril(cubic[k, :k, :k] / (1 + np.eye(k)))
+        shape.pulls[k, 0, 0] = -np.diag(cubic[k])[k:] @ variances[k:] / 2
+    return shape
+
+
 def fitted_shape(species: Species, surface: Surface, beta: float, beads: int) -> Shape:
     """For the primitive action on so many beads. Species with alike modes get alike shapes, since
     the paths of the fit come from the same numbers."""
-    shape, count = harmonic_shape(species, beta, beads), species.modes
-    cubic = cubic_terms(species, surface, beta, beads)
-    variances = shape.propagator(beads).mean(axis=1)
-    for k in range(species.rotations, count):
-        shape.pulls[k, 1 : k + 1, 1 : k + 1] = -np.tril(cubic[k, :k, :k] / (1 + np.eye(k)))
-        shape.pulls[k, 0, 0] = -np.diag(cubic[k])[k:] @ variances[k:] / 2
+    shape, count = cubic_shape(species, surface, beta, beads), species.modes
     work = beads * (surface.cost + 200 * count + 0.2 * count**3)
     paths = min(_OPERATIONS / work, _MOST_NUMBERS / (count * beads), _MOST_PATHS)
     random, tried = np.random.default_rng(0), []
@@ -201,7 +207,11 @@ def fitted_shape(species: Species, surface: Surface, beta: float, beads: int) ->
         normals = np.concatenate([half, -half], axis=2).reshape(count, -1, beads)
         trial = _Round(species, surface, shape, normals)
         tried.append((trial.merit - np.log(trial.precision[trial.precision > 0]).sum() / 2, shape))
-        shape = trial.improved()
+        with np.errstate(all="ignore"):
+            shape = trial.improved()
+        if not np.isfinite(shape.pulls.sum() + shape.stiffness.sum() + shape.centroid.sum()):
+            shape = tried[-1][1]
+            break
     merit, best = max(tried, key=lambda pair: pair[0])
     # Where the paths are far from Gaussian, the rounds can run away.
     shape = shape if tried[-1][0] > merit - 1 - 0.05 * count else best
