@@ -107,7 +107,7 @@ class Corrected(Weighted):
             for twin, parts in zip(self._twins, found, strict=True):
                 logs, columns = twin.weigh(points)
                 parts.append((logs + gains, columns))
-            # A bead that the slightly other force moves past an edge would drown a bin's correction.
+            # One bead that the true force moves past an edge would drown a bin's correction.
             fitted, true = (parts[-1][1] for parts in found)
             for name in self.readout.estimators:
                 place = self._twins[0].readout.places[name]
@@ -149,8 +149,8 @@ class Corrected(Weighted):
 
     def warnings(self) -> tuple[str, ...]:
         poor = (
-            f"the surrogate fits poorly: a path's true log-weight differs from it by {self._spread:.2g}"
-            ", too much for a few paths to correct; use a smaller or stiffer molecule, converge the "
+            f"the surrogate fits poorly: the true log-weights differ by {self._spread:.2g}, too "
+            "much for a few paths to correct; use a smaller or stiffer molecule, converge the "
             "potential more tightly, or pass surrogate=False"
         )
         return super().warnings() + (poor,) * (not self._spread <= _WIDEST_SPREAD)

@@ -41,7 +41,7 @@ def nuclide(symbol: object, place: str = "") -> Nuclide:
         text = table[int(text)].symbol
     match = _SYMBOL.fullmatch(text)
     before, name, after = match.groups() if match else (None, "", None)
-    name, number = name.capitalize(), int(before or after) if before or after else None
+    name, number = name.capitalize(), int(digits) if (digits := before or after) else None
     if name in _HYDROGENS and number is None:
         name, number = "H", _HYDROGENS[name]
     if name not in elements or (before and after):

@@ -74,11 +74,11 @@ def _along(direction: Floats, x: Floats, step: int) -> Floats:
     return np.asarray(x + _STEPS[step] * direction / np.linalg.norm(direction, axis=1).max())
 
 
-def _stretched(i: int, j: int, side: Floats, x: Floats, step: int) -> Floats:
+def _stretched(i: int, j: int, side: Flags, x: Floats, step: int) -> Floats:
     return _along(np.outer(side, x[j] - x[i]), x, step)
 
 
-def _twisted(i: int, j: int, side: Floats, sign: int, x: Floats, step: int) -> Floats:
+def _twisted(i: int, j: int, side: Flags, sign: int, x: Floats, step: int) -> Floats:
     axis = (x[j] - x[i]) / np.linalg.norm(x[j] - x[i])
     turned = x[j] + Rotation.from_rotvec(sign * _ANGLE * axis).apply(x - x[j])
     return np.where(side[:, None], turned, x)
@@ -108,7 +108,8 @@ def _tried(surface: Surface, x: Floats) -> tuple[Floats, Floats]:
     except CalculatorError:
         if len(x) == 1:
             return np.full(1, np.inf), np.zeros(x.shape)
-        energies, gradients = map(np.concatenate, zip(*(_tried(surface, p[None]) for p in x)))
+        each = [_tried(surface, places[None]) for places in x]
+        energies, gradients = map(np.concatenate, zip(*each, strict=True))
     sound = np.isfinite(energies + gradients.sum(axis=(1, 2)))
     return np.where(sound, energies, np.inf), np.where(sound[:, None, None], gradients, 0)
 

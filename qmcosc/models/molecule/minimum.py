@@ -1,6 +1,7 @@
 """The checks of a potential, and its minimum near the given geometry. In atomic units."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -97,16 +98,16 @@ def _descend(surface: Surface, x: Floats) -> Floats:
         return np.asarray(free @ hessian @ free + (np.abs(hessian).max() + 1e-12) * held)
 
     limits = {"initial_trust_radius": 0.1, "max_trust_radius": 0.3}
-    options = {"gtol": 1e-8, "maxiter": _MOST_STEPS, **limits}
+    options: Any = {"gtol": 1e-8, "maxiter": _MOST_STEPS, **limits}
     found = minimize(
         value, x.ravel(), jac=True, hess=curvature, method="trust-exact", options=options
     )
     geometry.check_apart(places := found.x.reshape(-1, 3))
     if found.nit >= _MOST_STEPS:
         raise InputError(
-            f"the geometry has not come to rest after {_MOST_STEPS} steps, in which the energy fell "
-            f"by {(value(x)[0] - found.fun) / atomic('eV'):.3g} eV; the potential has no minimum "
-            "near it, or the atoms are unbound fragments"
+            f"the geometry has not come to rest after {_MOST_STEPS} steps, in which the energy "
+            f"fell by {(value(x)[0] - found.fun) / atomic('eV'):.3g} eV; the potential has no "
+            "minimum near it, or the atoms are unbound fragments"
         )
     line = geometry.straightened(places)
     return places if line is None else line

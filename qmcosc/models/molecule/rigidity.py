@@ -201,15 +201,15 @@ class Rigidity:
         if (total := sum(leak.share for leak in missed)) > _WARNED:
             worst = missed[0]
             found.append(
-                f"the molecule is not semi-rigid at this temperature: {worst.cause}, and paths that "
-                f"are never drawn may hold {min(total, 1):.1%} of the weight; {worst.remedy}"
+                f"the molecule is not semi-rigid at this temperature: {worst.cause}, and paths "
+                f"that are never drawn may hold {min(total, 1):.1%} of the weight; {worst.remedy}"
             )
         exchange = max(_exchange(species, self.beta) for species in self.family)
         if exchange > _EXCHANGED:
             found.append(
                 f"the exchange of identical nuclei is neglected, and may change Q by "
-                f"{min(exchange, 1):.0%} at this temperature; use a higher one, or sum the rotational "
-                "levels with their nuclear spin weights"
+                f"{min(exchange, 1):.0%} at this temperature; use a higher one, or sum the "
+                "rotational levels with their nuclear spin weights"
             )
         return tuple(found)
 
@@ -222,4 +222,4 @@ class Rigidity:
             )
         yield from dict.fromkeys(self.isomers)
         if any(not species.turns_onto(-own.origin) for species in self.family):
-            yield "a chiral species counts as one of its mirror images; both have ln 2 more in log_q"
+            yield "a chiral species counts as one of its mirror images; for both, add ln 2"

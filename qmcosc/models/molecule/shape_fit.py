@@ -141,9 +141,9 @@ class _Round:
     ) -> Floats:
         """The quadratic in (1, earlier modes) that best explains the misfit.
 
-        The terms are nearly orthogonal, so each is regressed by itself. The linear ones, the squares
-        and the products then get a factor each, which one half of the paths sets for the direction
-        that the other half has found. That shrinks whatever is noise.
+        The terms are nearly orthogonal, so each is regressed by itself. The linear ones, the
+        squares and the products then get a factor each, which one half of the paths sets for the
+        direction that the other half has found. That shrinks whatever is noise.
         """
         count, paths, beads = modes.shape
         weights = np.repeat(self.weights / beads, beads)

@@ -21,7 +21,7 @@ _DEGENERATE = 2e-3
 
 def _levels(values: Floats) -> Ints:
     """For rising values, a label that equal ones share."""
-    return np.r_[0, np.cumsum(np.diff(values) > _DEGENERATE * np.abs(values[1:]) + FREE**2)]
+    return np.cumsum([0, *(np.diff(values) > _DEGENERATE * np.abs(values[1:]) + FREE**2)])
 
 
 def _aligned(vectors: Floats, levels: Ints, target: Floats, in_order: bool = False) -> Floats:
@@ -86,7 +86,7 @@ class Species:
 
     @property
     def modes(self) -> int:
-        return self.basis.shape[1]
+        return len(self.basis.T)
 
     @cached_property
     def origin(self) -> Floats:
@@ -142,7 +142,8 @@ class Species:
         """ln of the classical rigid rotor's partition function, over the symmetry number."""
         angles = 8 * math.pi**2 if self.rotations == 3 else 4 * math.pi
         return (
-            math.log(angles / self.symmetry) + np.log(self.moments / (2 * math.pi * beta)).sum() / 2
+            math.log(angles / self.symmetry)
+            + float(np.log(self.moments / (2 * math.pi * beta)).sum()) / 2
         )
 
     def log_harmonic(self, beta: float, beads: int | None = None, order: int = 4) -> float:

@@ -103,7 +103,7 @@ class FieldSurface(Surface):
     @cached_property
     def groups(self) -> list[_Group]:
         """The summands that share a kind and a formula share a program."""
-        members = defaultdict(list)
+        members: dict[tuple[Any, ...], list[tuple[int, ...]]] = defaultdict(list)
         for term in self.field.terms:
             padded = [(*atoms, 0, 0, 0)[:4] for atoms in term.members(len(self.symbols))]
             members[term.kind, term.names, term.formula] += padded
@@ -204,7 +204,7 @@ class FunctionSurface(PythonSurface):
         if not isinstance(answer, tuple):
             array = np.asarray(answer)
             if array.shape == shape and array.dtype.kind in "fiu":
-                return array.astype(float) * atomic(self.units.energy)
+                return np.asarray(array.astype(float) * atomic(self.units.energy))
             got = f"{array.dtype} of shape {array.shape}"
         hint = "; pass gradient=True if it returns both" * isinstance(answer, tuple)
         raise InputError(

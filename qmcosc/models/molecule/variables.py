@@ -19,7 +19,7 @@ from qmcosc.models.molecule.geometry import internal
 # In the order of csrc/models/molecule/surrogate.c.
 DISTANCE, ANGLE, TORSION, STRAIGHT = range(4)
 _STRAIGHT_DEGREES = 172
-_HIGHEST_DEGREE = 8
+_HIGHEST_DEGREE = 6
 # In bohr: atoms that no bond or angle joins count if they are this close.
 _CONTACT = 5.5
 _STEP = 1e-5

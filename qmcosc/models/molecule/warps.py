@@ -35,7 +35,8 @@ def _warp(actions: Floats) -> Floats:
     skew = float(np.clip(skew / width, -_MOST_SKEW, _MOST_SKEW))
     # A tail of at least skew² keeps it rising.
     tail = float(np.clip(tail / width, skew**2, _MOST_TAIL))
-    return np.array([-skew, 1 - 3 * tail, skew, tail]) / math.sqrt(1 + 2 * skew**2 + 6 * tail**2)
+    spread = math.sqrt(1 + 2 * skew**2 + 6 * tail**2)
+    return np.divide([-skew, 1 - 3 * tail, skew, tail], spread, dtype=np.float64)
 
 
 def warps(species: Species, surface: Surface, shape: Shape, beads: int) -> Floats:
