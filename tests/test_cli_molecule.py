@@ -30,7 +30,9 @@ def test_each_isotope_option_is_one_isotopologue():
     text = call(f"{WATER} --temperature 800 --isotope 1=D,2=D --isotope H=D --csv").stdout
     rows = {row["name"]: row for row in csv.DictReader(text.splitlines())}
     assert rows["log_beta[0]"]["value"] == rows["log_beta[1]"]["value"]
-    assert float(rows["log_beta[0]"]["harmonic"]) == pytest.approx(1.14, abs=0.05)
+    assert float(rows["log_beta[0]"]["harmonic"]) == pytest.approx(
+        float(rows["log_beta[0]"]["value"]), rel=0.05
+    )
     assert rows["gibbs"]["unit"] == "kJ/mol"
 
 

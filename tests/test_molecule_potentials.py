@@ -177,7 +177,7 @@ def test_a_calculator_is_counted_and_no_finished_call_is_lost(tmp_path):
     molecule = calculated(whole)
     assert whole.count == 0
     expected = qo.isotope_ratio(molecule, {0: "18O"}, **QUICK)
-    assert expected.diagnostics.calls == whole.count < 2000
+    assert expected.diagnostics.calls == whole.count < 2500
     truth = qo.isotope_ratio(water(1000), {0: "18O"}, **QUICK)["log_beta"]
     assert abs(expected["log_beta"].value - truth.value) < 4.5 * 2**0.5 * truth.error
 

@@ -162,7 +162,7 @@ def test_a_distribution_is_the_histogram_of_the_sampled_paths():
     assert np.log(np.exp(logs).mean()) == pytest.approx(result["log_q"].value, abs=0.05)
     left, *_, right = result["torsion"].value
     assert left == pytest.approx(right, rel=0.1)
-    assert left > 0.02
+    assert left > 10 * result["torsion"].value[1]
 
 
 def test_the_chain_gives_the_energy_of_a_neon_cluster():
