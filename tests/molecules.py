@@ -117,13 +117,25 @@ def two_conformers(temperature, barrier=0.02, gap=0.001, **settings):
     return molecule(["F", "N", "N", "F"], positions, terms, temperature, **settings)
 
 
+def ladder(temperature, rings=5, **settings):
+    """A row of fused benzene rings. Five are pentacene, with 36 atoms."""
+    from ase import Atoms
+
+    steps, side = np.arange(2 * rings + 1), 1.4 * 3**0.5 / 2
+    carbons = np.column_stack([side * steps, 0.7 + 0.7 * (steps % 2), 0 * steps])
+    outward = [[-0.935, 0.54, 0], *[[0, 1.08, 0]] * rings, [0.935, 0.54, 0]]
+    half = np.vstack([carbons, carbons[[0, *steps[1::2], -1]] + outward])
+    atoms = Atoms(f"C{len(steps)}H{rings + 2}" * 2, np.vstack([half, half * [1, -1, 1]]))
+    return valence(atoms, temperature, **settings)
+
+
 def valence(name, temperature, torsions=(), **settings):
-    """A molecule of ASE's G2 set, with springs that rest at its geometry there. Each double bond
-    is held flat, and `torsions` lists the terms for single ones."""
+    """Some atoms, or a molecule of ASE's G2 set, with springs that rest where they are. Each double
+    bond is held flat, and `torsions` lists the terms for single ones."""
     from ase.build import molecule as built
     from ase.data import covalent_radii
 
-    atoms = built(name)
+    atoms = built(name) if isinstance(name, str) else name
     radii, lengths = covalent_radii[atoms.numbers], atoms.get_all_distances()
     bonded = (lengths < 1.2 * (radii[:, None] + radii)) & (lengths > 0)
     terms = list(torsions)
