@@ -73,7 +73,7 @@ def ipi(molecule, seconds=10):
         [atoms] * molecule.beads,
         scripting.forcefield_xml("field", "direct", pes="dummy"),
         motion,
-        temperature=molecule.temperature * units.kB,
+        temperature=molecule.temperature,
         output="<output prefix='run'></output>",
         safe_stride=10**9,
     )
@@ -87,11 +87,13 @@ def ipi(molecule, seconds=10):
 
     def advance():
         start = time.process_time() - in_forces[0]
-        simulation.run(STRIDE, write_outputs=False)
+        for step in range(STRIDE):
+            simulation.syslist[0].motion.step(step)
         cpu = time.process_time() - in_forces[0] - start
         return cpu, np.array(simulation.syslist[0].beads.q).reshape(molecule.shape)
 
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         simulation = scripting.InteractiveSimulation(text)
         simulation.fflist["field"].driver = driver
+        simulation.run(1, write_outputs=False)
         return _run(molecule, advance, seconds)

@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from qmcosc import _seeds
+from qmcosc._errors import InputError
 from qmcosc._types import Floats
 from qmcosc.core.action import Action
 from qmcosc.engine.dispatch import OnThreads
@@ -126,7 +127,10 @@ class Adviser:
 
     def _try_chains(self) -> dict[str, Floats] | None:
         """The `_spreads` of short chains, if they mix."""
-        action, allowance, threads = self._model.chain_action, self._allowance(), self._threads
+        try:
+            action, allowance, threads = self._model.chain_action, self._allowance(), self._threads
+        except InputError:
+            return None
         moves, (fewest, most) = action.moves(), _TRIAL_TRAJECTORIES
         if moves is None or _TRIAL_CHAINS * fewest * moves.cost(8) > _OPERATIONS:
             return None

@@ -22,7 +22,7 @@ from qmcosc.models.molecule.warps import warps
 
 # The fit has so many rounds, each on paths that take about so many nanoseconds.
 _ROUNDS, _OPERATIONS, _FEWEST_PATHS, _MOST_PATHS = 4, 4e8, 32, 512
-_MOST_NUMBERS = 2**21
+_MOST_NUMBERS = 2**20
 # The weights of a round are tempered until they keep this share of its paths.
 _LEAST_ESS = 0.4
 
