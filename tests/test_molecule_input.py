@@ -97,6 +97,8 @@ def test_isotopes_and_masses_in_a_file_are_used(tmp_path):
         (f"3\n\n{ROWS}".replace("O", "Qq"), "line 3: 'Qq' is no known element"),
         (f"3\n\n{ROWS}".replace("-0.757", "-0,757"), "line 5.*not three numbers"),
         (f"3\n\n{ROWS}".replace("-0.757", "0.757"), "atoms 1 and 2 overlap"),
+        (f"3\n\n{ROWS}".replace("H -", "H2 -"), "label or an isotope"),
+        (f"3\nmultiplicity=2\n{ROWS}", "cannot be, with 10 electrons"),
         ("51\n\n", "use from 2 to 50"),
     ],
 )
@@ -121,6 +123,30 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, at, cut, text):
         except qo.InputError as error:
             message = str(error)
             assert name in message or "overlap" in message
+
+
+@pytest.mark.parametrize(
+    ("comment", "charge", "unpaired"),
+    [
+        ("charge=1", 1, 0),
+        ("Charge: -1 mult=2", -1, 1),
+        ("Properties=species:S:1:pos:R:3 charge=0 spin=3", 0, 2),
+        ("spin=2", 0, 2),
+        ("chrg=+1 uhf=1", 1, 1),
+    ],
+)
+def test_a_files_charge_and_spin_reach_the_calculator(tmp_path, comment, charge, unpaired):
+    from ase.calculators.emt import EMT
+
+    (file := tmp_path / "ion.xyz").write_text(f"3\n{comment}\n{ROWS}")
+    shown = qo.Molecule.read(file, potential=EMT(), temperature=300).structure.surface.surface.atoms
+    assert shown.get_initial_charges().sum() == charge
+    assert shown.get_initial_magnetic_moments().sum() == unpaired
+
+
+def test_formats_that_may_leave_atoms_unsaid_are_refused(tmp_path):
+    with pytest.raises(qo.InputError, match="save it as xyz"):
+        read(tmp_path, "methanol", "drawn.mol")
 
 
 def test_the_example_force_field_is_that_of_the_tests():

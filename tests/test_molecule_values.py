@@ -171,3 +171,14 @@ def test_the_chain_gives_the_energy_of_a_neon_cluster():
     energy = qo.hmc(cluster, trajectories=64, chains=16, seed=1)["energy"]
     assert pull(energy, -0.0030918 - cluster.minimum_energy - 1.5 * KT * 4 / 300, 1.3e-6) < 4.5
     assert energy.error < 5e-6
+
+
+def test_classical_nuclei_have_no_isotope_effect():
+    for molecule in (water().classical(), water(beads=1)):
+        ratio = qo.isotope_ratio(molecule, {"H": "D"}, samples=256, seed=1)["log_beta"]
+        assert abs(ratio.value) < 4.5 * ratio.error + 1e-9 < 0.003
+
+
+def test_a_large_molecule_keeps_its_samples():
+    result = qo.estimate(molecules.ladder(300, 3, beads=16), samples=32, seed=1)
+    assert result.diagnostics.ess > 0.4

@@ -74,3 +74,19 @@ def test_a_saddle_point_is_left_with_a_note():
     molecule = molecules.molecule(["O", "H", "H"], straight, terms, 300)
     assert len(molecule.wavenumbers) == 3
     assert any("saddle" in note for note in qo.estimate(molecule, **QUICK).diagnostics.notes)
+
+
+def test_uneven_weights_leave_a_result_with_its_warning():
+    assert "weight" in warned(qo.thermochemistry, diatomic("HD", 100), **QUICK)[1]
+
+
+@pytest.mark.parametrize("kelvin", [1500, 2000])
+def test_one_minimum_is_not_taken_for_two(kelvin):
+    terms = [molecules.morse(0, h, 0.185, 1.21, 1.78) for h in (1, 2)] + molecules.WATER_TERMS[2:]
+    hot = molecules.molecule("O H H".split(), molecules.WATER_POSITIONS, terms, kelvin)
+    assert not any(leak.is_well for leak in hot.question.rigidity.leaks)
+
+
+def test_a_tolerance_far_below_the_systematic_error_ends_the_run():
+    ammonia = molecules.valence("NH3", 300)
+    assert warned(qo.thermochemistry, ammonia, atol={"gibbs": 1e-12}, **QUICK)[0].samples < 2048

@@ -91,7 +91,7 @@ def molecule(
 ) -> None:
     """A molecule's quantum thermochemistry and isotope effects.
 
-    FILE is an xyz, extended xyz, pdb, mol or sdf file of a geometry near a minimum.
+    FILE is an xyz or extended xyz file of a geometry near a minimum.
 
     \b
     qmcosc molecule water.xyz --calculator gfn2 --temperature 300 --isotope 0=18O

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from contextlib import closing
-from functools import partial
 
 from qmcosc import _seeds
 from qmcosc._memory import check_room
@@ -136,10 +135,13 @@ class Run:
         if size < goal.samples or not goal.has_tolerance:
             return False
         # An inspection can only widen the errors, so it waits until the replicates agree.
-        met = partial(goal.met, self._method.readout.action)
-        if not met(self._method.estimates()):
-            return False
-        return bool(unreachable(self._method, goal)) or met(self._inspected().estimates)
+        hopeless = unreachable(self._method, goal)
+
+        def met(estimates: Mapping[str, Estimate]) -> bool:
+            excess = goal.excess_of(self._method.readout.action, estimates)
+            return all(times <= 1 or name in hopeless for name, times in excess.items())
+
+        return met(self._method.estimates()) and met(self._inspected().estimates)
 
     def _inspected(self) -> Inspected:
         if (done := self._ledger.done) not in self._inspections:

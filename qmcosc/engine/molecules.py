@@ -18,7 +18,8 @@ def thermochemistry(molecule: Molecule, *, pressure: float = 1e5, **settings: An
     counted. The result's `harmonic` has the same for a rigid rotor with harmonic vibrations.
 
     Args:
-        molecule: The molecule. Its `beads`, if it has any, are the fewest that are used.
+        molecule: The molecule. Its `beads`, if it has any, are the fewest that are used; but 1
+            keeps the nuclei classical.
         pressure: That of the gas, in pascal.
         **settings: Those of `estimate`, such as `seed`, `atol` or `checkpoint`.
     """

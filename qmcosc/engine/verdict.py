@@ -59,9 +59,15 @@ def _not_finite(estimates: Mapping[str, Estimate]) -> str | None:
 
 def unreachable(method: Method, goal: Goal) -> list[str]:
     """The observables whose tolerance is below what any number of samples can give."""
-    action, values = method.readout.action, {k: e.value for k, e in method.estimates().items()}
-    bounds = dict.fromkeys(values, np.zeros(1)) | action.bounds(method.own_means())
-    return [name for name, excess in goal.excess(action, values, bounds).items() if excess > 0.9]
+    action, estimates = method.readout.action, method.estimates()
+    # A bound that is far below the noise may be noise itself.
+    bounds = {
+        name: bound * (4 * bound > estimates[name].error)
+        for name, bound in action.bounds(method.own_means()).items()
+        if name in estimates
+    }
+    excess = goal.excess(action, {name: estimates[name].value for name in bounds}, bounds)
+    return [name for name, times in excess.items() if times > 0.9]
 
 
 def _unmet(method: Method, goal: Goal, estimates: Mapping[str, Estimate]) -> str | None:

@@ -18,6 +18,7 @@ from qmcosc.estimators.observables import Density
 from qmcosc.models import Model
 from qmcosc.models.base import checked_model
 from qmcosc.models.exact import exact as exact_values
+from qmcosc.models.molecule.base import Molecular
 from qmcosc.models.molecule.distribution import Distribution
 from qmcosc.plot._figure import Canvas, colour, only, row_label
 from qmcosc.proposals import Proposal
@@ -62,13 +63,14 @@ def density(
     """
     name = only(result, Density, name)
     flag("exact", exact)
-    wanted, xlabel = result.observables[name], result.model.symbol
+    wanted, xlabel, title = result.observables[name], result.model.symbol, None
     if isinstance(wanted, Distribution):
         exact, xlabel = False, wanted.label(result.model.molecule)
+        title = f"{result.model.temperature:g} K"
     canvas, edges = Canvas(ax, path), np.array(wanted.edges)
     heights, errors = np.atleast_2d(result[name].value, result[name].error)
     for row, (height, error) in enumerate(zip(heights, errors, strict=True)):
-        label = row_label(row, len(heights), "measured" if exact else None)
+        label = row_label(row, len(heights), "measured" if exact else title)
         canvas.points(_centres(edges), height, error, label, row)
     if exact:
         fine = np.linspace(edges[0], edges[-1], _CURVE_BINS + 1)
@@ -121,6 +123,11 @@ def paths(
     for index, ring in enumerate(model.curves(rings)):
         for row, curve in enumerate(ring.T):
             label = None if index else row_label(row, ring.shape[1])
+            if label and isinstance(model, Molecular):
+                label = f"{model.molecule.atoms[row]}({row})"
             canvas.curve(times, curve, label, colour(row if ring.shape[1] > 1 else index))
     canvas.ax.set_xlim(0, times[-1])
+    if isinstance(model, Molecular):
+        moved = f"distance from the minimum, {model.molecule.units.length}"
+        return canvas.finish("imaginary time, fs", moved, trusted=trusted)
     return canvas.finish("t", f"{model.symbol}(t)", trusted=trusted)

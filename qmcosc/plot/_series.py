@@ -119,7 +119,9 @@ def scan(
         if rows.any():
             places_shown, values, errors = table[rows][np.argsort(table[rows, 0])].T
             canvas.points(places_shown, values, errors, legend, index)
-    return canvas.finish(xlabel, symbol(label))
+    unit = runs[0].model.unit_of(label) if label in runs[0].harmonic else ""
+    xlabel += ", K" * (xlabel == "temperature" and bool(runs[0].harmonic))
+    return canvas.finish(xlabel, symbol(label) + f", {unit}" * bool(unit))
 
 
 def continuum(fit: ContinuumFit, *, ax: Axes | None = None, path: FilePath | None = None) -> Figure:

@@ -48,6 +48,7 @@ class Molecule(Molecular):
             `scipy.LowLevelCallable`; or an ASE calculator.
         temperature: In kelvin.
         beads: The beads of each atom. None chooses them, and removes the error that they leave.
+            1 makes the nuclei classical.
         order: 4 for Takahashi and Imada's action, or 2 for the primitive one.
         masses: One for each atom, in place of those that the symbols mean.
         gradient: For a function: a second one that gives its gradient, or True if it returns both.
@@ -79,6 +80,8 @@ class Molecule(Molecular):
         store(self, order=one_of("order", integer("order", self.order, 2, 4), (2, 4)))
         if self.beads is not None:
             store(self, beads=integer("beads", self.beads, 1, MAX_BEADS // len(self.atoms)))
+        if self.beads == 1:
+            store(self, order=2)
         if self.symmetry is not None:
             store(self, symmetry=integer("symmetry", self.symmetry, 1, 10**18))
         if self.surrogate is not None:
@@ -89,7 +92,7 @@ class Molecule(Molecular):
 
     @classmethod
     def read(cls, path: str | PathLike[str], **settings: Any) -> "Molecule":
-        """The molecule in an xyz, extended xyz, pdb, mol or sdf file.
+        """The molecule in an xyz or extended xyz file.
 
         Args:
             path: The file, which may be compressed.

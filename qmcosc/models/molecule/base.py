@@ -25,7 +25,6 @@ MAX_BEADS = 2**15  # of all atoms together
 class Molecular(Model):
     """Its `question` does the work."""
 
-    symbol = "Δr"
     weighed_names = ("log_q", "entropy", "gibbs")
 
     if TYPE_CHECKING:

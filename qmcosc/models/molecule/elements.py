@@ -46,7 +46,8 @@ def nuclide(symbol: object, place: str = "") -> Nuclide:
         name, number = "H", _HYDROGENS[name]
     if name not in elements or (before and after):
         raise InputError(
-            f"{place}{text!r:.40} is no known element; use a symbol such as 'O', 'D' or '18O'"
+            f"{place}{text!r:.40} is no known element; use a symbol such as 'O', 'D' or '18O', "
+            "and give its mass for anything more exotic"
         )
     element = elements[name]
     if number is None:

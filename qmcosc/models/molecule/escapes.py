@@ -4,6 +4,7 @@ the rest relaxes. All ways are followed together, so that the potential gets bat
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -26,6 +27,8 @@ _HIGHEST_TORSION = 0.25
 _NOISE = 1e-7
 # In bohr: two minima are one if no distance differs by more.
 _ALIKE = 0.1
+# A search for a minimum goes at most so many times so many bohr.
+_QUENCHES, _BOX = 5, 1.0
 
 # From a geometry and the step's number to the next geometry.
 Drag = Callable[[Floats, int], Floats]
@@ -161,15 +164,16 @@ def _quenched(surface: Surface, species: Species, x: Floats) -> tuple[Floats, fl
         return min(energies[0] - species.minimum.energy, 1.0), gradients.ravel()
 
     scale = float(np.abs(species.minimum.hessian).max())
-    found = minimize(
-        value,
-        x.ravel(),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=[(place - 3, place + 3) for place in x.ravel()],
-        options={"maxfun": 40 + 10 * x.size, "maxcor": 30, "gtol": 2e-6 * scale, "ftol": 1e-14},
-    )
-    return found.x.reshape(x.shape), float(found.fun)
+    options: Any = {"maxfun": 40 + 10 * x.size, "maxcor": 30, "gtol": 2e-6 * scale, "ftol": 1e-14}
+    energy = np.inf
+    # The search may end early, at the box or after a bad step, so it starts again while that gains.
+    for _ in range(_QUENCHES):
+        box = [(place - _BOX, place + _BOX) for place in x.ravel()]
+        found = minimize(value, x.ravel(), jac=True, method="L-BFGS-B", bounds=box, options=options)
+        x, gain, energy = found.x.reshape(x.shape), energy - found.fun, float(found.fun)
+        if gain < _NOISE or np.abs(found.jac).max() < 10 * options["gtol"]:
+            break
+    return x, energy
 
 
 def _distinct(ways: list[Escape], species: Species) -> list[Escape]:

@@ -43,15 +43,16 @@ def check_potential(surface: Surface, x: Floats) -> None:
     directions /= np.linalg.norm(directions, axis=(1, 2), keepdims=True) + 1e-300
     moved = x + np.array([1.3, -0.7, 2.1])
     turned = centre + Rotation.from_rotvec([0.9, 1.1, -0.6]).apply(x - centre)
-    steps = _STEP * np.concatenate([directions, -directions])
+    steps = _STEP * np.concatenate([k * directions for k in (1, -1, 2, -2)])
     energies = surface.evaluate(np.concatenate([[moved, turned], x + steps]))[0]
-    slopes = (energies[2:5] - energies[5:]) / (2 * _STEP)
+    slopes = np.array([8, -8, -1, 1]) @ energies[2:].reshape(4, -1) / (12 * _STEP)
     size = max(size, float(np.abs(slopes).max()))
     for motion, change in zip(("translation", "rotation"), energies[:2] - energy, strict=True):
         if abs(change) > _FLAW * size * _DISTORTION + 1e-13 * abs(energy):
             raise InputError(
                 f"the potential changes by {change / atomic('eV'):.3g} eV under a {motion} of the "
-                "whole molecule; use one with no outer field, wall or periodic cell"
+                "whole molecule; use one with no outer field, wall or periodic cell, and no "
+                "memory of the last geometry, as in a calculator that restarts from its solution"
             )
     claimed = np.einsum("dai,ai->d", directions, gradient)
     if np.abs(claimed - slopes).max() > _FLAW * size:
@@ -161,8 +162,8 @@ def relax(surface: Surface, start: Floats, masses: Floats) -> Minimum:
         atoms = np.flatnonzero(np.linalg.norm(kick, axis=1) > 0.5 * np.abs(kick).max()).tolist()
         raise InputError(
             f"the geometry keeps an imaginary mode of {np.sqrt(-squares[0]) / atomic('cm-1'):.0f}i "
-            f"cm-1, which moves the atoms {atoms}; start from a minimum, or converge the potential "
-            "more tightly"
+            f"cm-1, which moves the atoms {atoms}; start from a minimum, converge the potential "
+            "more tightly, or check its angles, which are in radians and must have no cusp at π"
         )
     _check_bound(surface, x, hessian, masses)
     x = _polished(surface, x, hessian, masses)

@@ -100,7 +100,7 @@ class Question:
 
     @cached_property
     def rigidity(self) -> Rigidity:
-        return Rigidity.of(self.structure.surface, self.species, self.beta)
+        return Rigidity.of(self.structure.surface, self.species, self.beta, self.beads > 1)
 
     @cached_property
     def readings(self) -> Readings:

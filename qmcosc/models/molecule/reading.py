@@ -3,7 +3,6 @@
 import io
 import re
 import warnings
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,12 @@ from qmcosc.models.molecule.surfaces import Prepared, is_calculator
 from qmcosc.units import Units, atomic
 
 _MAX_BYTES = 2**24
-_OTHER_FORMATS = {".pdb": "proteindatabank", ".mol": "mol", ".sdf": "sdf"}
+# These may leave hydrogens unsaid, and ASE drops their charges and isotopes.
+_REFUSED_FORMATS = {".pdb", ".mol", ".mol2", ".sdf"}
+_ELECTRONS = re.compile(
+    r"(?<!\w)(charge|chrg|multiplicity|mult|spin|uhf)\s*[=:]\s*\"?([-+]?\d{1,3})(?:\.0*)?(?![\d.])",
+    re.IGNORECASE,
+)
 # A unit in the comment line, by itself or as in "units=bohr" or i-PI's "positions{atomic_unit}".
 # After a number it is the unit of that number.
 _LABEL = re.compile(
@@ -51,6 +55,23 @@ def _by_ase(text: str, form: str, path: FilePath) -> Any:
     return frames[0]
 
 
+def _set_electrons(atoms: Any, comment: str, path: FilePath) -> None:
+    """A charge and a spin in the comment go where calculators look for them. Some programs mean
+    2S by "spin" and others 2S + 1, which the number of electrons tells apart."""
+    given = {key.lower(): int(number) for key, number in _ELECTRONS.findall(comment)}
+    if (charge := given.get("charge", given.get("chrg"))) is not None:
+        atoms.set_initial_charges(np.eye(len(atoms))[0] * charge)
+    electrons = round(atoms.numbers.sum() - atoms.get_initial_charges().sum())
+    for key in given.keys() - {"charge", "chrg"}:
+        is_odd = (electrons + given[key]) % 2
+        unpaired = given[key] - {"spin": is_odd, "uhf": 0}.get(key, 1)
+        if unpaired < 0 or (electrons + unpaired) % 2:
+            raise InputError(
+                f"{path}, line 2: {key}={given[key]} cannot be, with {electrons} electrons"
+            )
+        atoms.set_initial_magnetic_moments(np.eye(len(atoms))[0] * unpaired)
+
+
 def _read_xyz(text: str, path: FilePath) -> tuple[Any, list[str], str | None]:
     """The atoms, their symbols with isotopes, and the unit that the file names. ASE knows no
     isotopes, so it is given the elements."""
@@ -71,6 +92,8 @@ def _read_xyz(text: str, path: FilePath) -> tuple[Any, list[str], str | None]:
     for number, (symbol, *columns) in rows:
         place = f"{path}, line {number}: "
         atom = nuclide(symbol, place)
+        if re.fullmatch(r"[Hh]\d", symbol):
+            raise InputError(f"{place}{symbol} may be a label or an isotope; write H, D or T")
         try:
             x, y, z = (float(cell.lower().replace("d", "e")) for cell in columns[:3])
         except ValueError as error:
@@ -79,19 +102,19 @@ def _read_xyz(text: str, path: FilePath) -> tuple[Any, list[str], str | None]:
         clean.append(" ".join([atom.element, *map(repr, (x, y, z)), *columns[3:]]))
     extended = re.search(r"\b(Properties|Lattice)=", comment, re.IGNORECASE)
     atoms = _by_ase("\n".join([str(count), comment, *clean]), "extxyz" if extended else "xyz", path)
+    _set_electrons(atoms, comment, path)
     return atoms, symbols, _label(comment)
 
 
 def file_arguments(path: FilePath, settings: dict[str, Any]) -> dict[str, Any]:
     """The arguments of `Molecule`: the file's, and then the given `settings`."""
     text = read_text(path, _MAX_BYTES)
-    suffixes = {suffix.lower() for suffix in Path(checked_path(path)).suffixes}
-    form = next((form for suffix, form in _OTHER_FORMATS.items() if suffix in suffixes), None)
-    if form is None:
-        atoms, symbols, unit = _read_xyz(text, path)
-    else:
-        atoms = _by_ase("\n".join(text.splitlines()), form, path)
-        symbols, unit = atoms.get_chemical_symbols(), "angstrom"
+    if _REFUSED_FORMATS & {suffix.lower() for suffix in checked_path(path).suffixes}:
+        raise InputError(
+            f"{path} is of a format that may leave hydrogens, charges and isotopes unsaid; save it "
+            "as xyz, with all its atoms"
+        )
+    atoms, symbols, unit = _read_xyz(text, path)
     if unit is None and np.isfinite(atoms.positions).all():
         x, elements = atoms.positions * atomic("angstrom"), atoms.get_chemical_symbols()
         geometry.check_apart(x)

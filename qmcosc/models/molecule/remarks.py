@@ -1,13 +1,14 @@
 """What a molecule's result says beside its numbers."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from qmcosc.models.molecule import geometry
 from qmcosc.models.molecule.elements import formula
 from qmcosc.models.molecule.force_field import ForceField
 from qmcosc.models.molecule.journal import Journal
 from qmcosc.models.molecule.species import Species
+from qmcosc.models.molecule.surfaces import Prepared, is_calculator
 from qmcosc.results.absent import function_name
 from qmcosc.units import atomic
 
@@ -38,16 +39,38 @@ def _facts(species: Species) -> str:
     return f"masses {masses} amu; symmetry number {species.symmetry}{given}"
 
 
+def _calculator(potential: Any) -> str:
+    """Its plain settings that are not its defaults, and the charge and spin that it is shown."""
+    is_prepared = isinstance(potential, Prepared)
+    calculator = potential.calculator if is_prepared else potential
+    defaults = getattr(calculator, "default_parameters", {})
+    settings = [
+        f"{key}={value!r:.40}"
+        for key, value in getattr(calculator, "parameters", {}).items()
+        if isinstance(value, str | int | float) and (key == "method" or value != defaults.get(key))
+    ]
+    charge = potential.atoms.get_initial_charges().sum() if is_prepared else 0
+    spin = potential.atoms.get_initial_magnetic_moments().sum() if is_prepared else 0
+    return (
+        f"{function_name(potential)}({', '.join(settings)}); unless it sets them, the atoms have "
+        f"charge {charge:.3g} and moment {spin:.3g}"
+    )
+
+
 def _notes(question: "Question") -> Iterator[str]:
     (own, *others), minimum = question.species, question.structure.minimum
     slowest, fastest = own.squares[[0, -1]] ** 0.5 / atomic("cm-1")
     span = f"{slowest:.0f} to " * (len(own.squares) > 1) + f"{fastest:.0f} cm-1"
     yield f"{_facts(own)}; {'linear; ' * (own.rotations == 2)}harmonic vibrations of {span}"
     yield from (f"substituted: {_facts(other)}" for other in others)
+    if is_calculator(question.molecule.potential):
+        yield _calculator(question.molecule.potential)
     yield _CONVENTIONS
     ring = f"{question.beads} beads of order {question.molecule.order}"
     if question.to_continuum:
         yield f"{ring}; their error is removed from the molecule's own values, and its rest counted"
+    elif question.beads == 1:
+        yield "the nuclei are classical, with one bead each"
     else:
         yield f"the values are those of {ring}; leave beads out to remove the error of that"
     if minimum.is_saddle:

@@ -146,12 +146,12 @@ def _exchange(species: Species, beta: float) -> float:
 def _winding(species: Species, beta: float) -> Leak:
     """Rings along which the molecule turns right round are never drawn."""
     action = float(species.moments[0]) * (2 * math.pi) ** 2 / (2 * beta)
-    cause = "the molecule is so light and cold that it turns right round along a path"
+    cause = "it is so light, cold or nearly linear that it turns right round along a path"
     share = 2 * math.sqrt(math.pi * action) * math.exp(-action) if action > 1 else 1.0
     return Leak(share, action, False, cause, "use a higher temperature, or exact for two atoms")
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class Rigidity:
     """`family` is a molecule and its isotopologues. `isomers` lie behind barriers too high to
     cross."""
@@ -159,20 +159,24 @@ class Rigidity:
     family: Sequence[Species]
     beta: float
     leaks: list[Leak]
+    exchange: float
     isomers: list[str]
 
     @staticmethod
-    def of(surface: Surface, family: Sequence[Species], beta: float) -> "Rigidity":
+    def of(
+        surface: Surface, family: Sequence[Species], beta: float, is_quantum: bool
+    ) -> "Rigidity":
         ceiling = max(_CEILING, _CEILING_IN_KT / beta)
         ways = escapes(surface, family[0], ceiling)
         leaks = [leak for way in ways for leak in _leaks(surface, way, family, beta, ceiling)]
-        leaks.append(max(_winding(species, beta) for species in family))
+        leaks += [max(_winding(species, beta) for species in family)] * is_quantum
+        exchange = max(_exchange(species, beta) for species in family) * is_quantum
         isomers = [
             f"{way.name} leads to {kind}, which is not counted"
             for way in ways
             if way.beyond and max(way.energies) >= ceiling and (kind := _kind_beyond(way, family))
         ]
-        return Rigidity(family=family, beta=beta, leaks=sorted(leaks)[::-1], isomers=isomers)
+        return Rigidity(family, beta, sorted(leaks)[::-1], exchange, isomers)
 
     @property
     def is_rigid(self) -> bool:
@@ -204,11 +208,10 @@ class Rigidity:
                 f"the molecule is not semi-rigid at this temperature: {worst.cause}, and paths "
                 f"that are never drawn may hold {min(total, 1):.1%} of the weight; {worst.remedy}"
             )
-        exchange = max(_exchange(species, self.beta) for species in self.family)
-        if exchange > _EXCHANGED:
+        if self.exchange > _EXCHANGED:
             found.append(
                 f"the exchange of identical nuclei is neglected, and may change Q by "
-                f"{min(exchange, 1):.0%} at this temperature; use a higher one, or sum the "
+                f"{min(self.exchange, 1):.0%} at this temperature; use a higher one, or sum the "
                 "rotational levels with their nuclear spin weights"
             )
         return tuple(found)

@@ -51,6 +51,11 @@ class Shape:
             stiffness, centroid = dressed(stiffness, order), dressed(centroid, order)
         return replace(self, step=step, stiffness=stiffness, centroid=centroid, pulls=pulls)
 
+    def towards(self, other: "Shape", share: float) -> "Shape":
+        parts = ("stiffness", "centroid", "pulls")
+        mixed = {k: (1 - share) * getattr(self, k) + share * getattr(other, k) for k in parts}
+        return replace(self, **mixed)
+
     def propagator(self, beads: int) -> Floats:
         """The variance of each mode at each frequency. A rotation's centroid is held at 0."""
         springs = laplacian(beads)

@@ -25,6 +25,8 @@ _ROUNDS, _OPERATIONS, _FEWEST_PATHS, _MOST_PATHS = 4, 4e8, 32, 512
 _MOST_NUMBERS = 2**20
 # The weights of a round are tempered until they keep this share of its paths.
 _LEAST_ESS = 0.4
+# A step is kept unless it widens the log-weights of so many other paths by more than this factor.
+_TEST_PATHS, _LEEWAY = 96, 1.05
 
 
 def _slopes(species: Species, surface: Surface, step: float, xi: Floats) -> tuple[Floats, Floats]:
@@ -91,8 +93,8 @@ class _Round:
         pulls = np.einsum("pij,kji->kp", np.linalg.inv(frames), species.frame)
         self.slopes -= (math.sqrt(shape.step) / beads * pulls)[..., None]
         squares = np.einsum("kpt->p", self.noise * self.restoring - self.paths * springs)
-        logs = squares / 2 - energies.sum(axis=1) + np.log(volumes)
-        self.weights, self.merit = _tempered(logs)
+        self.logs = squares / 2 - energies.sum(axis=1) + np.log(volumes)
+        self.weights = _tempered(self.logs)
 
     def improved(self) -> Shape:
         shape, (count, _, beads) = self.shape, self.paths.shape
@@ -171,16 +173,13 @@ class _Round:
         return change
 
 
-def _tempered(logs: Floats) -> tuple[Floats, float]:
-    """Weights that sum to 1, and the merit of the shape: the mean log-weight, in which no single
-    wild path counts for much."""
-    middle, spread = np.median(logs), np.subtract(*np.quantile(logs, [0.75, 0.25]))
-    merit = float(np.maximum(logs, middle - 10 * spread).mean())
+def _tempered(logs: Floats) -> Floats:
+    """Weights that sum to 1."""
     for power in 0.7 ** np.arange(60):
         weights = np.exp(power * (logs - logs.max()))
         if weights.sum() ** 2 >= _LEAST_ESS * len(logs) * (weights @ weights):
             break
-    return weights / weights.sum(), merit
+    return np.asarray(weights / weights.sum())
 
 
 def cubic_shape(species: Species, surface: Surface, beta: float, beads: int) -> Shape:
@@ -200,19 +199,28 @@ def fitted_shape(species: Species, surface: Surface, beta: float, beads: int) ->
     shape, count = cubic_shape(species, surface, beta, beads), species.modes
     work = beads * (surface.cost + 200 * count + 0.2 * count**3)
     paths = min(_OPERATIONS / work, _MOST_NUMBERS / (count * beads), _MOST_PATHS)
-    random, tried = np.random.default_rng(0), []
+    paths, random = int(max(paths, _FEWEST_PATHS)), np.random.default_rng(0)
+
+    def spread(shape: Shape) -> float:
+        """That of the log-weights, always on the same numbers. No single wild path counts much."""
+        same, size = np.random.default_rng(1), (count, paths, beads)
+        rounds = (_Round(species, surface, shape, same.standard_normal(size)) for _ in range(tests))
+        logs = np.concatenate([each.logs for each in rounds])
+        return float(np.std(np.maximum(logs, np.quantile(logs, 0.01))))
+
+    tests = math.ceil(_TEST_PATHS / paths)
+    least = spread(shape)
     for _ in range(_ROUNDS):
         # Each path comes with its negative, which keeps odd and even terms apart.
-        half = random.standard_normal((count, int(max(paths, _FEWEST_PATHS)) // 4 * 2, 1, beads))
+        half = random.standard_normal((count, paths // 4 * 2, 1, beads))
         normals = np.concatenate([half, -half], axis=2).reshape(count, -1, beads)
-        trial = _Round(species, surface, shape, normals)
-        tried.append((trial.merit - np.log(trial.precision[trial.precision > 0]).sum() / 2, shape))
         with np.errstate(all="ignore"):
-            shape = trial.improved()
-        if not np.isfinite(shape.pulls.sum() + shape.stiffness.sum() + shape.centroid.sum()):
-            shape = tried[-1][1]
+            wanted = _Round(species, surface, shape, normals).improved()
+        if not np.isfinite(wanted.pulls.sum() + wanted.stiffness.sum() + wanted.centroid.sum()):
             break
-    merit, best = max(tried, key=lambda pair: pair[0])
-    # Where the paths are far from Gaussian, the rounds can run away.
-    shape = shape if tried[-1][0] > merit - 1 - 0.05 * count else best
+        # With many modes, or paths that are far from Gaussian, a whole step may be mostly noise.
+        steps = ((step, spread(step)) for step in (wanted, shape.towards(wanted, 0.3)))
+        if not (better := next((pair for pair in steps if pair[1] < _LEEWAY * least), None)):
+            break
+        shape, least = better[0], min(better[1], least)
     return replace(shape, warps=warps(species, surface, shape, beads))

@@ -212,8 +212,15 @@ class FunctionSurface(PythonSurface):
             f"numbers of shape {shape}{hint}"
         )
 
+    def _called(self, function: Callable[[Floats], Any], x: Floats) -> Any:
+        try:
+            return function(x / atomic(self.units.length))
+        except Exception as error:
+            error.add_note(f"the function was given (geometries, atoms, axes) = {x.shape} at once")
+            raise
+
     def _energies(self, x: Floats) -> Floats:
-        answer = self.function(x / atomic(self.units.length))
+        answer = self._called(self.function, x)
         return self._numbers("potential", answer, x.shape[:1], x)
 
     def _differences(self, x: Floats) -> Floats:
@@ -230,9 +237,9 @@ class FunctionSurface(PythonSurface):
         if not self.gradient:
             return self._energies(x), self._differences(x)
         if callable(self.gradient):
-            slopes = self._numbers("gradient", self.gradient(x / bohrs), x.shape, x)
+            slopes = self._numbers("gradient", self._called(self.gradient, x), x.shape, x)
             return self._energies(x), slopes / bohrs
-        answer = self.function(x / bohrs)
+        answer = self._called(self.function, x)
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             raise InputError("with gradient=True the potential must return (energies, gradients)")
         energies = self._numbers("potential", answer[0], x.shape[:1], x)
@@ -282,6 +289,9 @@ class CalculatorSurface(PythonSurface):
         for n, places in enumerate(x):
             atoms.positions = places / atomic("angstrom")
             try:
+                # A start from the last geometry's solution can end in another state, as for OH.
+                if hasattr(self.calculator, "reset"):
+                    self.calculator.reset()
                 # Forces first, since most calculators then have the energy too.
                 forces[n], energies[n] = atoms.get_forces(), atoms.get_potential_energy()
             except Exception as error:

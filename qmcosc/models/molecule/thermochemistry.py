@@ -100,7 +100,7 @@ class Thermochemistry(Molecular):
         return Question(
             molecule=self.molecule,
             names=self.names,
-            to_continuum=True,
+            to_continuum=self.molecule.beads != 1,
             isotopologues=tuple(map(self._masses, self.substitutions)),
             several=self.several,
             pressure=self.pressure or 1.0,
