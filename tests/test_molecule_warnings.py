@@ -90,3 +90,9 @@ def test_one_minimum_is_not_taken_for_two(kelvin):
 def test_a_tolerance_far_below_the_systematic_error_ends_the_run():
     ammonia = molecules.valence("NH3", 300)
     assert warned(qo.thermochemistry, ammonia, atol={"gibbs": 1e-12}, **QUICK)[0].samples < 2048
+
+
+def test_a_cold_light_rotor_has_wider_errors_and_then_a_warning():
+    cv = qo.estimate(diatomic("HCl", 80), **QUICK)["cv"]
+    assert cv.systematic > 0.3 * cv.statistical
+    assert "turn furthest" in warned(qo.estimate, diatomic("HCl", 30), **QUICK)[1]

@@ -68,6 +68,11 @@ class Action(ABC):
         """The errors of its own observables that no number of samples lessens."""
         return {}
 
+    def shortfall(self, ess: float) -> float:
+        """By how many errors a run with this ESS may miss, if its rare paths are known to have
+        weights that no tail of the others foretells."""
+        return 0.0
+
     def doubts(self, columns: Floats) -> tuple[str, ...]:
         """Why a run with these means of the own columns cannot be trusted, and what to do."""
         return ()

@@ -144,7 +144,8 @@ class Corrected(Weighted):
     def cautious(self, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
         fitted, true = self._both
         return {
-            k: e.widened(_UNSURE * (true[k].value - fitted[k].value)) for k, e in estimates.items()
+            k: e.widened(_UNSURE * (true[k].value - fitted[k].value))
+            for k, e in super().cautious(estimates).items()
         }
 
     def warnings(self) -> tuple[str, ...]:

@@ -16,6 +16,7 @@ from qmcosc.stats.pooling import effective_fraction, pool
 
 # A Gaussian with a lower ESS misses paths off the valleys' floors too, unseen by the audit.
 _LEAST_AUDITED_ESS = 0.1
+_MOST_SHORTFALL = 1.5  # errors
 
 
 def weight_faults(
@@ -23,7 +24,13 @@ def weight_faults(
 ) -> list[str | None]:
     """What each check finds."""
     unseen = (check(readout, choice, records, estimates) for check in (_missed, _valleys))
-    return [weight_warning(records), *unseen]
+    return [weight_warning(records) or _shortfall(readout, records), *unseen]
+
+
+def _shortfall(readout: Readout, records: Floats) -> str | None:
+    if readout.action.shortfall(ess := effective_fraction(records)) <= _MOST_SHORTFALL:
+        return None
+    return f"the weights keep only {ess:.0%} of the samples, and rare paths may hold much more"
 
 
 def _missed(

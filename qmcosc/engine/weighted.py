@@ -58,6 +58,11 @@ class Weighted(Method):
 
         return draw
 
+    def cautious(self, estimates: dict[str, Estimate]) -> dict[str, Estimate]:
+        if not (times := self.readout.action.shortfall(effective_fraction(self._records()))):
+            return estimates
+        return {name: e.widened(times * e.error) for name, e in estimates.items()}
+
     def warnings(self) -> tuple[str, ...]:
         return self.choice.proposal.warnings(self.readout.action)
 

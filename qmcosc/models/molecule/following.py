@@ -12,10 +12,15 @@ from qmcosc._types import Floats
 from qmcosc.core.action import Action, Stages
 from qmcosc.core.stages import NORMAL_COST, Normals, Sampler
 from qmcosc.models.molecule.action import MoleculeAction
+from qmcosc.models.molecule.rigidity import wobble
 from qmcosc.models.molecule.ring import Ring, virial
 from qmcosc.models.molecule.shape import Shape
 from qmcosc.proposals.base import Proposal
 from qmcosc.proposals.pilot import Pilot
+
+# Above this `wobble`, a run misses by about so many errors times -ln ESS. Both numbers are from the
+# exact values of cold HF.
+_WIDE, _SHORTFALL = 0.035, 1.2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -23,6 +28,12 @@ class ShapedAction(MoleculeAction):
     """With a shape for each species."""
 
     shapes: tuple[Shape, ...]
+
+    def shortfall(self, ess: float) -> float:
+        """The rare paths that turn by a radian outrun the quadratic that follows them."""
+        ring = self.rings[0]
+        turns = max(wobble(species, ring.beta) for species in self.readings.species)
+        return -_SHORTFALL * math.log(max(ess, 1e-9)) * (turns > _WIDE and ring.beads > 1)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -31,6 +31,8 @@ _CEILING, _CEILING_IN_KT = 0.06, 40
 _WARNED, _NOTED, _FLOPPY, _EXCHANGED = 3e-3, 1e-5, 1e-4, 1e-2
 # A chain is taken to pass a barrier that holds this share of the weight often enough.
 _PASSABLE = 1e-3
+# Past this `wobble`, weighted paths of HF fall short by several errors with no sign of it.
+_WIDEST_WOBBLE = 0.085
 _GRID = 240
 _TRY_CHAINS = "hmc can give the energy and the structure, but no log_q"
 
@@ -143,6 +145,11 @@ def _exchange(species: Species, beta: float) -> float:
     return sum(math.sqrt(math.pi * s) * math.exp(-s) for s in actions if s > 1e-3)
 
 
+def wobble(species: Species, beta: float) -> float:
+    """The variance of a bead's angle about each axis, added in quadrature."""
+    return float(np.linalg.norm(beta / (12 * species.moments)))
+
+
 def _winding(species: Species, beta: float) -> Leak:
     """Rings along which the molecule turns right round are never drawn."""
     action = float(species.moments[0]) * (2 * math.pi) ** 2 / (2 * beta)
@@ -153,13 +160,15 @@ def _winding(species: Species, beta: float) -> Leak:
 
 @dataclass(frozen=True, eq=False)
 class Rigidity:
-    """`family` is a molecule and its isotopologues. `isomers` lie behind barriers too high to
+    """`family` is a molecule and its isotopologues, of which `widest` is the largest `wobble`.
+    `isomers` lie behind barriers too high to
     cross."""
 
     family: Sequence[Species]
     beta: float
     leaks: list[Leak]
     exchange: float
+    widest: float
     isomers: list[str]
 
     @staticmethod
@@ -171,12 +180,13 @@ class Rigidity:
         leaks = [leak for way in ways for leak in _leaks(surface, way, family, beta, ceiling)]
         leaks += [max(_winding(species, beta) for species in family)] * is_quantum
         exchange = max(_exchange(species, beta) for species in family) * is_quantum
+        widest = max(wobble(species, beta) for species in family) * is_quantum
         isomers = [
             f"{way.name} leads to {kind}, which is not counted"
             for way in ways
             if way.beyond and max(way.energies) >= ceiling and (kind := _kind_beyond(way, family))
         ]
-        return Rigidity(family, beta, sorted(leaks)[::-1], exchange, isomers)
+        return Rigidity(family, beta, sorted(leaks)[::-1], exchange, widest, isomers)
 
     @property
     def is_rigid(self) -> bool:
@@ -207,6 +217,12 @@ class Rigidity:
             found.append(
                 f"the molecule is not semi-rigid at this temperature: {worst.cause}, and paths "
                 f"that are never drawn may hold {min(total, 1):.1%} of the weight; {worst.remedy}"
+            )
+        if self.widest > _WIDEST_WOBBLE and not by_chains:
+            found.append(
+                f"the molecule is so light and cold that its beads turn by {self.widest**0.5:.2f} "
+                "radians, and the paths that turn furthest are missed; use a higher temperature, "
+                "hmc for the energy, or exact for two atoms"
             )
         if self.exchange > _EXCHANGED:
             found.append(
