@@ -99,6 +99,7 @@ def test_isotopes_and_masses_in_a_file_are_used(tmp_path):
         (f"3\n\n{ROWS}".replace("-0.757", "0.757"), "atoms 1 and 2 overlap"),
         (f"3\n\n{ROWS}".replace("H -", "H2 -"), "label or an isotope"),
         (f"3\nmultiplicity=2\n{ROWS}", "cannot be, with 10 electrons"),
+        (f"3\nProperties=species:S:1:pos:R:3999999999\n{ROWS}", "1000 columns"),
         ("51\n\n", "use from 2 to 50"),
     ],
 )

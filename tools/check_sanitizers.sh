@@ -6,7 +6,7 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 python=$root/.venv/bin/python
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-[ $# -gt 0 ] || set -- tests/test_{kernels,proposals,compiled_formula,formula_term}.py
+[ $# -gt 0 ] || set -- tests/test_{kernels,proposals,compiled_formula,formula_term,molecule_potentials}.py
 
 git -C "$root" ls-files -z | tar -C "$root" --null --files-from - -c | tar -C "$work" -x
 cd "$work"

@@ -8,7 +8,19 @@ from qmcosc._version import __version__
 from qmcosc.cli.options import json_option
 from qmcosc.cli.output import columns, print_json
 
-_PACKAGES = ("numpy", "scipy", "pyfftw", "matplotlib", "mpi4py", "distributed", "gvar", "pyerrors")
+_PACKAGES = (
+    "numpy",
+    "scipy",
+    "pyfftw",
+    "matplotlib",
+    "mpi4py",
+    "distributed",
+    "gvar",
+    "pyerrors",
+    "ase",
+    "periodictable",
+    "tblite",
+)
 
 
 def _version_of(package: str) -> str | None:

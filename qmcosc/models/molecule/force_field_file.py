@@ -18,8 +18,8 @@ _TERMS: dict[str, Any] = {
 }
 
 
-def _table(given: object, keys: list[str], required: bool = True) -> dict[str, Any]:
-    if not isinstance(given, dict) or given.keys() - keys or (required and keys - given.keys()):
+def _table(given: object, keys: list[str]) -> dict[str, Any]:
+    if not isinstance(given, dict) or given.keys() - keys or keys - given.keys():
         found = f"has {', '.join(given) or 'nothing'}" if isinstance(given, dict) else "is no table"
         raise InputError(f"it {found}; give it {', '.join(keys)}")
     return given
@@ -44,7 +44,7 @@ def read_force_field(path: FilePath) -> ForceField:
         raise InputError(f"{path} is not valid TOML: {error}") from error
     place = "[units]"
     try:
-        units = Units(**_table(document.pop("units", {}), ["energy", "length"], required=False))
+        units = Units(**_table(document.pop("units", {}), ["energy", "length"]))
         terms = []
         for name, entries in document.items():
             place = f"{name!r:.40}"

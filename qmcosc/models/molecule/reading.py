@@ -100,8 +100,13 @@ def _read_xyz(text: str, path: FilePath) -> tuple[Any, list[str], str | None]:
             raise InputError(f"{place}{' '.join(columns)!r:.60} is not three numbers") from error
         symbols.append(atom.symbol)
         clean.append(" ".join([atom.element, *map(repr, (x, y, z)), *columns[3:]]))
+    # ASE would allocate as many columns as the comment claims.
+    if any(len(digits) > 3 for digits in re.findall(r":[RISL]:(\d+)", comment)):
+        raise InputError(f"{path}, line 2: Properties claims 1000 columns or more")
     extended = re.search(r"\b(Properties|Lattice)=", comment, re.IGNORECASE)
     atoms = _by_ase("\n".join([str(count), comment, *clean]), "extxyz" if extended else "xyz", path)
+    if len(atoms) != count or not atoms.numbers.all():
+        raise InputError(f"{path}, line 2: Properties does not name the species and positions")
     _set_electrons(atoms, comment, path)
     return atoms, symbols, _label(comment)
 
