@@ -66,7 +66,7 @@ def race():
             print(f"  {name}: {value:.5f} ± {error:.1e}, {error * cpu**0.5 / price:.3g}× that")
 
 
-def coverage(seeds=200, samples=512):
+def coverage(seeds=200, samples=2048):
     """How often the 95% intervals hold the truth."""
     hcl, hot, heavy = molecules.diatomic("HCl", 300), molecules.diatomic("CO", 2000), water()
     ratios = {"log_beta": np.array([0.063942, 2.47929])}
@@ -147,7 +147,7 @@ def figure():
     sheet = Figure(figsize=(8.4, 5.8), layout="constrained")
     axes, units = sheet.subplots(2, 2).ravel(), qo.Units("kJ/mol")
     field = qo.ForceField(molecules.WATER_TERMS, molecules.ATOMIC)
-    molecule = qo.Molecule("O H H".split(), 0.53 * water().relaxed, field, 300, units=units)
+    molecule = qo.Molecule(["O", "H", "H"], 0.53 * water().relaxed, field, 300, units=units)
     scan = [molecule.at(kelvin) for kelvin in (250, 300, 400, 500, 700, 1000)]
     quick = {"samples": 512, "seed": 1}
     qo.plot.isotope_ratio([qo.isotope_ratio(m, HEAVY[0], **quick) for m in scan], ax=axes[0])

@@ -83,7 +83,7 @@ def test_uneven_weights_leave_a_result_with_its_warning():
 @pytest.mark.parametrize("kelvin", [1500, 2000])
 def test_one_minimum_is_not_taken_for_two(kelvin):
     terms = [molecules.morse(0, h, 0.185, 1.21, 1.78) for h in (1, 2)] + molecules.WATER_TERMS[2:]
-    hot = molecules.molecule("O H H".split(), molecules.WATER_POSITIONS, terms, kelvin)
+    hot = molecules.molecule(["O", "H", "H"], molecules.WATER_POSITIONS, terms, kelvin)
     assert not any(leak.is_well for leak in hot.question.rigidity.leaks)
 
 
