@@ -36,7 +36,7 @@ _HOMES = {
     "points": ["DigitalNet", "Lattice", "MersenneTwister", "Sobol"],
     "points.quality": ["star_discrepancy", "t_value", "worst_case_error"],
     "potentials": ["Formula"],
-    "proposals": ["Annealed", "Bridge", "Centroid", "Gaussian"],
+    "proposals": ["Annealed", "Bridge", "Cascade", "Centroid", "Gaussian"],
     "stats.estimate": ["Estimate"],
     "results.result": ["Result", "load"],
     "models.exact": ["exact"],
@@ -73,6 +73,7 @@ if TYPE_CHECKING:
     from qmcosc.potentials import Formula as Formula
     from qmcosc.proposals import Annealed as Annealed
     from qmcosc.proposals import Bridge as Bridge
+    from qmcosc.proposals import Cascade as Cascade
     from qmcosc.proposals import Centroid as Centroid
     from qmcosc.proposals import Gaussian as Gaussian
     from qmcosc.results.result import Result as Result

@@ -126,6 +126,18 @@ INLINE vec pairs(const double *table, const uint64_t *at, int k) {
 }
 #endif
 
+/* Bit k is set where the mask holds in lane k. */
+INLINE int lane_bits(word mask) {
+#ifdef X86
+    return any(mask);
+#else
+    int bits = 0;
+    for (int lane = 0; lane < LANES; lane++)
+        bits |= (int)(mask[lane] >> 63) << lane;
+    return bits;
+#endif
+}
+
 /* Lane k of each group of four, all over that group. */
 INLINE vec spread(vec x, int k) {
     return k == 0   ? SHUFFLE(x, x, 0, 0, 0, 0)

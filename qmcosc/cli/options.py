@@ -29,7 +29,9 @@ Settings = Mapping[str, Any]
 Options = dict[str, dict[str, Any]]
 Function = Callable[..., Any]
 
-_PROPOSALS = {name.lower(): name for name in ("Gaussian", "Centroid", "Bridge", "Annealed")}
+_PROPOSALS = {
+    name.lower(): name for name in ("Gaussian", "Centroid", "Bridge", "Annealed", "Cascade")
+}
 _POINTS = {
     "sobol": "Sobol",
     "lattice": "Lattice",

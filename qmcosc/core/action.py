@@ -83,6 +83,10 @@ class Action(ABC):
         """Its Markov moves, if it has any."""
         return None
 
+    def cluster_moves(self) -> Moves | None:
+        """Moves with cluster updates, if it has any. `hmc` prefers them."""
+        return None
+
     def chain_starts(self) -> Floats:
         """Constant paths, one a row of components, over which Markov chains start."""
         return np.zeros((1, self.components))

@@ -63,7 +63,7 @@ def choose(
     if proposal is not None and not isinstance(proposal, Proposal):
         raise InputTypeError(
             f"proposal={proposal!r} is no proposal; use Gaussian(), Centroid(), Bridge(), "
-            "Annealed(), or None to have one chosen"
+            "Annealed(), Cascade(), or None to have one chosen"
         )
     notes = []
     if proposal is None:

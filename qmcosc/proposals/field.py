@@ -8,6 +8,7 @@ from qmcosc._errors import InputError
 from qmcosc._types import Floats
 from qmcosc.core.action import Action
 from qmcosc.core.capabilities import Reference, Wells
+from qmcosc.core.quartic import Quartic
 from qmcosc.core.terms import Affine, PolynomialTerm
 from qmcosc.estimators.observables import Spectrum
 from qmcosc.estimators.schwinger_dyson import SchwingerDyson, schwinger_dyson
@@ -31,6 +32,11 @@ class Field(Action):
     def polynomial(self) -> PolynomialTerm | None:
         """The potential, if it is a polynomial in one variable."""
         return self.potential if isinstance(self.potential, PolynomialTerm) else None
+
+    @property
+    def quartic(self) -> Quartic | None:
+        """The same action, if it is that of φ⁴ theory."""
+        return None
 
     @property
     def is_harmonic(self) -> bool:

@@ -2,18 +2,35 @@
 
 import math
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
 from qmcosc._types import Floats
+from qmcosc.core.quartic import Quartic
 from qmcosc.models.fields.scalar import ScalarField
 from qmcosc.models.lattice import laplacian
 from qmcosc.potentials import Profile
+from qmcosc.proposals.chains.clusters import Clusters
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Phi4Field(ScalarField):
+    @cached_property
+    def quartic(self) -> Quartic:
+        assert self.polynomial is not None
+        constant, _, mass, _, fourth = self.polynomial.coefficients.tolist()
+        return Quartic(
+            shape=self.shape,
+            coupling=self.reference.link,
+            constant=constant,
+            mass=mass,
+            fourth=fourth,
+        )
+
+    def cluster_moves(self) -> Clusters:
+        return Clusters(lattice=self.quartic, hybrid=self.moves())
+
     def report(self, columns: Floats) -> dict[str, Floats]:
         m2, m4 = self.column("centroid²", columns), self.column("centroid⁴", columns)
         return {

@@ -38,7 +38,7 @@ class PilotChains:
         self._cost, self._allowance = loop.moves.cost, allowance
         self._seconds = self._operations = 0.0
         self.leapfrog_steps, self.kick = leapfrog_steps, 0.3
-        self._states = first_states(loop.action, count)
+        self.states = first_states(loop.action, count)
         self._kernel = _core.ChainKernel(loop, threads)
         self._key = int(keys(0, 1, stream)[0])
 
@@ -46,9 +46,9 @@ class PilotChains:
         """Each chain's means over so many trajectories."""
         # Each call needs new random numbers. The core hashes its key, so an odd stride will do.
         self._key = (self._key + 0xD1342543DE82EF95) % 2**64
-        count, move = len(self._states), Trajectory(self.leapfrog_steps, self.kick, beta)
+        count, move = len(self.states), Trajectory(self.leapfrog_steps, self.kick, beta)
         same_key, began = np.full(count, self._key, np.uint64), time.perf_counter()
-        means = self._kernel.advance(same_key, np.arange(count), self._states, trajectories, move)
+        means = self._kernel.advance(same_key, np.arange(count), self.states, trajectories, move)
         self._seconds += time.perf_counter() - began
         self._operations += count * trajectories * self._cost(self.leapfrog_steps)
         self._allowance.charge(count * trajectories, self._cost(self.leapfrog_steps))

@@ -1,0 +1,153 @@
+"""The fit of each kind of site to the examples (see csrc/samplers/cascade/fit.c)."""
+
+import math
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from qmcosc import _core
+from qmcosc._types import Floats, Ints
+from qmcosc.core.quartic import Quartic
+from qmcosc.proposals.allowance import Allowance
+from qmcosc.proposals.cascade.examples import Examples
+from qmcosc.proposals.cascade.layout import Layout, sample_of_steps, sources_of
+
+FEWEST_NEIGHBOURS, MOST_NEIGHBOURS = 8, 64
+# A density has a weight for each neighbour and then so many more, of which this one is the constant
+# of x². csrc/samplers/cascade/density.h lists them.
+_FIXED_TERMS, _CONSTANT_TERM = 84, 49
+# A kind of n sites gets `_EXAMPLES`·√n examples, which shares their cost out best.
+_EXAMPLES, _MOST_EXAMPLES, _TILE, _FIRST_TILES = 6e4, 1.6e7, 128, 8
+# A weight's first value is worth so many examples, unless it is one of the three leading weights.
+_RIDGE, _LEADING_RIDGE = 30.0, 0.01
+# One more neighbour is worth its time if it takes so much off the variance of a log-weight.
+_WORTH_A_NEIGHBOUR = 0.004
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A row for each kind of site, as `Cascade.fit` holds it."""
+
+    table: Floats
+
+    @staticmethod
+    def width(neighbours: int) -> int:
+        return 4 + 2 * neighbours + _FIXED_TERMS
+
+    @property
+    def neighbours(self) -> int:
+        return (int(self.table.shape[1]) - self.width(0)) // 2
+
+    @property
+    def ranges(self) -> Floats:
+        """The largest tilt in the examples, and the least and the largest stiffness."""
+        return self.table[:, :3]
+
+    @property
+    def pulls(self) -> Floats:
+        """How far the site's normal score moves the magnetisation, but for a common factor."""
+        return self.table[:, 3]
+
+    @property
+    def predictors(self) -> Floats:
+        return self.table[:, 4 : 4 + self.neighbours]
+
+    @property
+    def weights(self) -> Floats:
+        """The last is the coefficient of x⁴."""
+        return self.table[:, 4 + self.neighbours :]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _KindFit:
+    stage = "cascade_fit"
+    lattice: Quartic
+    fields: Floats
+    tiles: int
+    targets: Ints
+    sources: Ints
+    predictor: Floats
+    grid: Floats
+    ridge: Floats
+    least_fourth: float
+    weights: Floats
+    ranges: Floats
+    first_tiles = _FIRST_TILES
+
+
+def best_neighbours(examples: Examples) -> int:
+    """Judged by what a linear prediction gains from them."""
+    steps, counts = sample_of_steps(examples.lattice, MOST_NEIGHBOURS, 48)
+    left = examples.predictions(steps)[1]
+    # A prediction that leaves 1 + ε times the variance adds ε to that of a log-weight.
+    losses = np.einsum("k,kn->n", counts, np.log(left))
+    choices = np.arange(FEWEST_NEIGHBOURS, MOST_NEIGHBOURS + 1, 4)
+    # Small lattices have so even weights that a smaller gain still shows in their errors.
+    worth = _WORTH_A_NEIGHBOUR * min(examples.lattice.sites / 1024, 1)
+    return int(choices[np.argmin(losses[choices] + worth * choices)])
+
+
+def _grid(examples: Examples) -> Floats:
+    """Nodes on which to sum a site's density."""
+    width = examples.lattice.width_at(1.3 * math.sqrt(examples.covariance[0]))
+    reach = max(examples.fields.max(), -examples.fields.min()) + width
+    return np.linspace(-reach, reach, max(math.ceil(2 * reach / (1.1 * width)), 14))
+
+
+def _first_weights(
+    lattice: Quartic, neighbours: int, variance: float, left: float
+) -> tuple[Floats, float]:
+    """A density about the linear prediction, which leaves the variance `left` of the site's whole
+    `variance`; and a floor for its coefficient of -x⁴, without which it has no standard form."""
+    least = max(lattice.fourth / 2, 1e-3 / (left * variance))
+    fourth, explained = max(lattice.fourth, least), variance - left
+    weights = np.zeros(neighbours + _FIXED_TERMS)
+    slope = max(1 / left - 8 * fourth * explained, 1 / variance)
+    square = fourth * (2 * explained + 3 * left) - slope / 2
+    weights[_leading(neighbours)] = slope, square, -fourth
+    return weights, least
+
+
+def _leading(neighbours: int) -> list[int]:
+    """The terms of the prediction times x, of x² alone, and of x⁴."""
+    return [neighbours, neighbours + _CONSTANT_TERM, -1]
+
+
+def fit_kinds(examples: Examples, layout: Layout, allowance: Allowance) -> Fit:
+    lattice, neighbours, grid = examples.lattice, layout.neighbours, _grid(examples)
+    ridge = np.full(neighbours + _FIXED_TERMS, _RIDGE)
+    ridge[_leading(neighbours)] = _LEADING_RIDGE
+    cost, roots = 50 + neighbours + 1.5 * len(grid), np.sqrt(layout.counts)
+    each = min(_EXAMPLES, _MOST_EXAMPLES / roots.sum()) * min(120 / cost, 1)
+    wanted = np.ceil(np.minimum(each * roots, examples.count * lattice.sites / 2) / _TILE)
+    rows, seconds_each = [], 1e-9 * cost * _TILE
+    for kind, steps in enumerate(layout.steps):
+        began, share = time.perf_counter(), wanted[kind] / wanted[kind:].sum()
+        tiles = allowance.at_most(int(wanted[kind]), seconds_each, share * allowance.seconds_left)
+        tiles = 0 if allowance.refuses() else tiles
+        # Any site may stand for one of this kind, since translations change no probability.
+        places = min(max(math.ceil(2 * tiles * _TILE / examples.count), 16), lattice.sites)
+        targets = np.arange(places) * lattice.sites // places
+        (predictor,), ((variance, *_, left),) = examples.predictions(steps[None])
+        weights, least = _first_weights(lattice, neighbours, variance, left)
+        ranges = np.zeros(3)
+        routine = _KindFit(
+            lattice=lattice,
+            fields=examples.fields,
+            tiles=tiles,
+            targets=targets,
+            sources=sources_of(lattice, targets, steps),
+            predictor=predictor,
+            grid=grid,
+            ridge=ridge,
+            least_fourth=least,
+            weights=weights,
+            ranges=ranges,
+        )
+        _core.run_routine(routine)
+        rows.append(np.r_[ranges, (1 - predictor.sum()) / math.sqrt(left), predictor, weights])
+        allowance.charge(tiles * _TILE // lattice.sites, cost * lattice.sites)
+        seconds_each = (time.perf_counter() - began) / max(tiles, 8 * _FIRST_TILES)
+    # Six digits are more than the examples tell, and keep a saved fit short.
+    return Fit(np.char.mod("%.6g", np.array(rows)).astype(float))
