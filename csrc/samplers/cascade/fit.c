@@ -203,8 +203,13 @@ static void converge(Fit *self) {
     const double examples = self->first_tiles * EXAMPLES;
     memcpy(self->start, self->weights, n * sizeof *self->start);
     double best = first_examples(self);
-    for (int j = 0; j < n; j++)
-        self->prior[j] = self->ridge[j] * lane_sum(self->curvature[j * (j + 3) / 2]) / examples;
+    /* Far neighbours predict next to nothing, and the powers of that must not get huge weights. So
+     * no term counts as much smaller than the first. */
+    const double least = 1e-3 * lane_sum(self->curvature[0]);
+    for (int j = 0; j < n; j++) {
+        const double own = lane_sum(self->curvature[j * (j + 3) / 2]);
+        self->prior[j] = self->ridge[j] * (own + least) / examples;
+    }
     for (int round = 0; round < ROUNDS;) {
         /* A gain of this size is within the noise of these examples. */
         const double gain = find_step(self, examples);

@@ -20,7 +20,7 @@ _FIXED_TERMS, _CONSTANT_TERM = 84, 49
 # A kind of n sites gets `_EXAMPLES`·√n examples, which shares their cost out best.
 _EXAMPLES, _MOST_EXAMPLES, _TILE, _FIRST_TILES = 6e4, 1.6e7, 128, 8
 # A weight's first value is worth so many examples, unless it is one of the three leading weights.
-_RIDGE, _LEADING_RIDGE = 30.0, 0.01
+_RIDGE, _LEADING_RIDGE = 100.0, 0.01
 # One more neighbour is worth its time if it takes so much off the variance of a log-weight.
 _WORTH_A_NEIGHBOUR = 0.004
 
