@@ -4,6 +4,7 @@ A recipe is plain, picklable data. Its `stage` names a constructor in C, which r
 that it needs by name. Recipes that are one object in Python are one stage in C.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -103,6 +104,10 @@ class Moves(ABC):
     @abstractmethod
     def cost(self, leapfrog_steps: int) -> float:
         """The operations for one trajectory."""
+
+    def described(self, move: Trajectory) -> str:
+        """What a trajectory consists of."""
+        return f"{move.leapfrog_steps} steps of {2 * math.atan(move.kick):.3g}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@
 
 /* So many slopes can be multiplied before their logarithm is taken, with no risk of overflow. */
 enum { BATCH = 8 };
+enum { SHIFT_CONTROLS = 6 };
 
 typedef struct {
     Sampler sampler;
@@ -75,44 +76,83 @@ static vec draw_sites(const Cascade *self, const word *point) {
     return log_weight;
 }
 
-/* Fills the model's own columns with their means given the drawn sites. Returns the action of those
- * sites, and in `summed` ln of the integral over the others. */
-static vec measure(const Cascade *self, vec *out, vec *summed) {
+/* Sums over the lattice, given the drawn sites. */
+typedef struct {
+    vec drawn[4], last[4]; /* x to x^4 on the drawn sites, and their means on the others */
+    /* The others are independent of each other, so the cumulants of their sum add up. The first
+     * entry is ln of the integral over them. */
+    vec cumulants[5];
+    vec seam_products, seam_ends; /* over the links between drawn sites */
+} Totals;
+
+static Totals add_up(const Cascade *self) {
     const Quartic *lattice = &self->lattice;
     const vec *x = self->x;
-    vec sums[4] = {{0}}, total[5] = {{0}}, moments[4], links = {0};
+    Totals sums = {0};
     for (int n = 0; n < self->drawn; n++) {
         const vec value = x[self->order[n]], square = value * value;
-        sums[0] += value;
-        sums[1] += square;
-        sums[2] = vfma(square, value, sums[2]);
-        sums[3] = vfma(square, square, sums[3]);
+        sums.drawn[0] += value;
+        sums.drawn[1] += square;
+        sums.drawn[2] = vfma(square, value, sums.drawn[2]);
+        sums.drawn[3] = vfma(square, square, sums.drawn[3]);
     }
-    for (int k = 0; k < 2 * self->seams; k += 2)
-        links = vfma(x[self->seam_links[k]], x[self->seam_links[k + 1]], links);
-    const vec action =
-        axpy(lattice->square, sums[1], axpy(lattice->fourth, sums[3], -lattice->coupling * links));
-    /* The others are independent of each other, so the cumulants of their sum add up. */
-    total[1] = sums[0];
+    for (int k = 0; k < 2 * self->seams; k += 2) {
+        const vec a = x[self->seam_links[k]], b = x[self->seam_links[k + 1]];
+        sums.seam_products = vfma(a, b, sums.seam_products);
+        sums.seam_ends += a + b;
+    }
     for (int n = self->drawn; n < lattice->sites; n++) {
-        vec cumulants[5];
+        vec cumulants[5], moments[4];
         site_cumulants(lattice, field_at(lattice, x, self->order[n]), 4, cumulants);
         moments_from_cumulants(cumulants, moments);
-        for (int k = 0; k < 5; k++)
-            total[k] += cumulants[k];
-        for (int k = 0; k < 4; k++)
-            sums[k] += moments[k];
+        UNROLLED for (int k = 0; k < 5; k++) sums.cumulants[k] += cumulants[k];
+        UNROLLED for (int k = 0; k < 4; k++) sums.last[k] += moments[k];
     }
-    const double share = 1.0 / lattice->sites, square = share * share;
+    return sums;
+}
+
+/* The part of the action that involves no other sites than the drawn ones. */
+static vec drawn_action(const Quartic *lattice, const Totals *sums) {
+    return axpy(lattice->square, sums->drawn[1],
+                axpy(lattice->fourth, sums->drawn[3], -lattice->coupling * sums->seam_products));
+}
+
+static void measure_powers(const Cascade *self, const Totals *sums, vec *out) {
     for (int k = 0; k < 4; k++)
-        out[COL_POWERS + k] = share * sums[k];
+        out[COL_POWERS + k] = (sums->drawn[k] + sums->last[k]) * (1.0 / self->lattice.sites);
     out[COL_VIRIAL] = axpy(self->virial[2], out[COL_POWERS + 3],
                            axpy(self->virial[1], out[COL_POWERS + 1], splat(self->virial[0])));
-    moments_from_cumulants(total, moments);
+}
+
+static void measure_centroid(const Cascade *self, const Totals *sums, vec *out) {
+    const double share = 1.0 / self->lattice.sites, square = share * share;
+    vec whole[5], moments[4];
+    copy(whole, sums->cumulants, 5);
+    whole[1] += sums->drawn[0];
+    moments_from_cumulants(whole, moments);
     out[COL_MEAN2] = square * moments[1];
     out[COL_MEAN4] = square * square * moments[3];
-    *summed = total[0];
-    return action;
+}
+
+/* Let D be the derivative along a shift of all drawn sites, and F = D S for their action once the
+ * others are integrated out. Then g F - D g has the mean 0 for any g. Here g is each odd monomial
+ * up to cubic in f = F / sites and in the field's mean m. */
+static void measure_shift_controls(const Cascade *self, const Totals *sums, vec *out) {
+    const Quartic *lattice = &self->lattice;
+    const double share = 1.0 / lattice->sites, pull = lattice->degree * lattice->coupling;
+    const vec *x = sums->drawn, *k = sums->cumulants;
+    const vec force = 2 * lattice->square * x[0] + 4 * lattice->fourth * x[2] - pull * k[1] -
+                      lattice->coupling * sums->seam_ends;
+    const vec bend = 2 * (lattice->square * self->drawn - lattice->coupling * self->seams) +
+                     12 * lattice->fourth * x[1] - pull * pull * k[2];
+    const vec m = share * (x[0] + k[1]), f = share * force;
+    const vec dm = share * share * (pull * k[2] + (double)self->drawn), df = share * share * bend;
+    out[0] = m * f - dm;
+    out[1] = f * f - df;
+    out[2] = m * m * (m * f - 3 * dm);
+    out[3] = m * (m * out[1] - 2 * f * dm);
+    out[4] = f * (f * out[0] - 2 * m * df);
+    out[5] = f * f * (f * f - 3 * df);
 }
 
 /* Draw the last sites too. Returns ln of their weight, whose mean is the integral over them. */
@@ -140,20 +180,26 @@ static vec draw_last_sites(const Cascade *self, const word *point) {
 static vec sample_cascade(Sampler *sampler, const Block *block, Sample *sample, vec *out) {
     const Cascade *self = (Cascade *)sampler;
     const int sites = self->lattice.sites;
-    vec log_weight = draw_sites(self, block->point), last;
-    log_weight -= measure(self, out, &last);
+    const vec log_weight = draw_sites(self, block->point);
+    const Totals sums = add_up(self);
     /* The first site is positive, and the point's last coordinate gives the whole field a sign. */
     const word sign = block->point[sites] & SIGN_BIT;
-    for (int k = 0; k < 4; k += 2)
-        out[COL_POWERS + k] = (vec)((word)out[COL_POWERS + k] ^ sign);
+    vec last = sums.cumulants[0];
     if (block->needs_path || self->estimator) {
         last = draw_last_sites(self, block->point);
         for (int i = 0; i < sites; i++)
             sample->x[i] = (vec)((word)self->x[i] ^ sign);
     }
-    if (self->estimator)
+    if (self->estimator) {
         evaluate_and_measure(self->potential, self->estimator, sample, out);
-    return log_weight + last;
+        measure_shift_controls(self, &sums, out + self->estimator->columns);
+    } else {
+        measure_powers(self, &sums, out);
+        for (int k = 0; k < 4; k += 2)
+            out[COL_POWERS + k] = (vec)((word)out[COL_POWERS + k] ^ sign);
+    }
+    measure_centroid(self, &sums, out);
+    return log_weight - drawn_action(&self->lattice, &sums) + last;
 }
 
 static Sampler *new_cascade(Recipe recipe) {
@@ -183,8 +229,8 @@ static Sampler *new_cascade(Recipe recipe) {
     }
     self->x = take_rows(recipe, self->lattice.sites + 1);
     self->scores = take_rows(recipe, self->lattice.sites);
-    self->sampler =
-        (Sampler){sample_cascade, self->estimator ? self->estimator->columns : POWERS_COLUMNS};
+    const int columns = self->estimator ? self->estimator->columns + SHIFT_CONTROLS : POWERS_COLUMNS;
+    self->sampler = (Sampler){sample_cascade, columns};
     return &self->sampler;
 }
 STAGE(Sampler, cascade, new_cascade);

@@ -28,8 +28,14 @@ class Phi4Field(ScalarField):
             fourth=fourth,
         )
 
-    def cluster_moves(self) -> Clusters:
-        return Clusters(lattice=self.quartic, hybrid=self.moves())
+    @property
+    def watched(self) -> list[slice]:
+        return [self.estimator.place(name) for name in ("squares", "centroid²")]
+
+    def cluster_moves(self) -> Clusters | None:
+        """A single well has no ordered phase, and clusters would only take time."""
+        ordering = self.quartic.well > 0
+        return Clusters(lattice=self.quartic, hybrid=self.moves()) if ordering else None
 
     def report(self, columns: Floats) -> dict[str, Floats]:
         m2, m4 = self.column("centroid²", columns), self.column("centroid⁴", columns)

@@ -18,7 +18,9 @@ FEWEST_NEIGHBOURS, MOST_NEIGHBOURS = 8, 64
 # of x². csrc/samplers/cascade/density.h lists them.
 _FIXED_TERMS, _CONSTANT_TERM = 84, 49
 # A kind of n sites gets `_EXAMPLES`·√n examples, which shares their cost out best.
-_EXAMPLES, _MOST_EXAMPLES, _TILE, _FIRST_TILES = 6e4, 1.6e7, 128, 8
+# All kinds together get at most `_ALL_EXAMPLES`·√sites, and at most `_MOST_EXAMPLES`.
+_EXAMPLES, _ALL_EXAMPLES, _MOST_EXAMPLES = 6e4, 2.5e5, 1.6e7
+_TILE, _FIRST_TILES = 128, 8
 # A weight's first value is worth so many examples, unless it is one of the three leading weights.
 _RIDGE, _LEADING_RIDGE = 100.0, 0.01
 # One more neighbour is worth its time if it takes so much off the variance of a log-weight.
@@ -78,11 +80,13 @@ class _KindFit:
 
 def best_neighbours(examples: Examples) -> int:
     """Judged by what a linear prediction gains from them."""
-    steps, counts = sample_of_steps(examples.lattice, MOST_NEIGHBOURS, 48)
+    # In an ordered field that gain never ends, but the cubic terms make up for it.
+    most = max(MOST_NEIGHBOURS * examples.lattice.degree // 8, FEWEST_NEIGHBOURS)
+    steps, counts = sample_of_steps(examples.lattice, most, 48)
     left = examples.predictions(steps)[1]
     # A prediction that leaves 1 + ε times the variance adds ε to that of a log-weight.
     losses = np.einsum("k,kn->n", counts, np.log(left))
-    choices = np.arange(FEWEST_NEIGHBOURS, MOST_NEIGHBOURS + 1, 4)
+    choices = np.arange(FEWEST_NEIGHBOURS, most + 1, 4)
     # Small lattices have so even weights that a smaller gain still shows in their errors.
     worth = _WORTH_A_NEIGHBOUR * min(examples.lattice.sites / 1024, 1)
     return int(choices[np.argmin(losses[choices] + worth * choices)])
@@ -119,7 +123,8 @@ def fit_kinds(examples: Examples, layout: Layout, allowance: Allowance) -> Fit:
     ridge = np.full(neighbours + _FIXED_TERMS, _RIDGE)
     ridge[_leading(neighbours)] = _LEADING_RIDGE
     cost, roots = 50 + neighbours + 1.5 * len(grid), np.sqrt(layout.counts)
-    each = min(_EXAMPLES, _MOST_EXAMPLES / roots.sum()) * min(120 / cost, 1)
+    most = min(_ALL_EXAMPLES * math.sqrt(lattice.sites), _MOST_EXAMPLES)
+    each = min(_EXAMPLES, most / roots.sum()) * min(120 / cost, 1)
     wanted = np.ceil(np.minimum(each * roots, examples.count * lattice.sites / 2) / _TILE)
     rows, seconds_each = [], 1e-9 * cost * _TILE
     for kind, steps in enumerate(layout.steps):

@@ -39,7 +39,10 @@ def _turns(lattice: Quartic) -> Ints:
     either = np.bitwise_or.reduce(places, axis=0)
     spacing = np.where(either > 0, either & -either, 2 * max(lattice.shape))
     odd, grid = places // spacing % 2, places // (2 * spacing) % 2
-    keys = [_summed(lattice), -spacing, -odd.sum(axis=0), *odd, *(grid[1:] ^ grid[0]), grid[0]]
+    # Where a side is no multiple of the grids' period, its last sites lie too near its first.
+    period, sides = 4 * spacing, np.array(lattice.shape)[:, None]
+    rest = (sides > period) & (places // period == sides // period)
+    keys = [_summed(lattice), -spacing, -odd.sum(axis=0), *odd, *(grid[1:] ^ grid[0]), grid[0], *rest]
     return np.unique(np.array(keys, np.int64), axis=1, return_inverse=True)[1].ravel()
 
 

@@ -11,6 +11,7 @@ from qmcosc._errors import InputError
 from qmcosc.core.action import Action, Stages
 from qmcosc.core.quartic import Quartic
 from qmcosc.proposals.base import Proposal
+from qmcosc.proposals.cascade.controls import CascadeControls
 from qmcosc.proposals.cascade.examples import draw_examples
 from qmcosc.proposals.cascade.fitting import (
     FEWEST_NEIGHBOURS,
@@ -21,7 +22,7 @@ from qmcosc.proposals.cascade.fitting import (
 )
 from qmcosc.proposals.cascade.layout import lay_out
 from qmcosc.proposals.cascade.sampler import cascade_stages
-from qmcosc.proposals.field import Field
+from qmcosc.proposals.field import Field, as_field
 from qmcosc.proposals.pilot import Pilot
 
 MOST_SITES = 2**16
@@ -91,7 +92,7 @@ class Cascade(Proposal):
                 f"the fit was made for another shape than {lattice.shape}; use Cascade(), which "
                 "fits anew"
             )
-        controls = action.controls(8) if self.controls else None
+        controls = CascadeControls(as_field(action, self).controls(8)) if self.controls else None
         return cascade_stages(action, lattice, layout, fit, controls)
 
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from qmcosc._types import Floats
 from qmcosc.core.action import Action, Stages
-from qmcosc.core.capabilities import Controls
 from qmcosc.core.quartic import Quartic
 from qmcosc.core.stages import Estimator, Sampler, Term
+from qmcosc.proposals.cascade.controls import CascadeControls
 from qmcosc.proposals.cascade.fitting import Fit
 from qmcosc.proposals.cascade.layout import Layout
 from qmcosc.proposals.cascade.quantiles import (
@@ -39,7 +39,7 @@ class CascadeSampler(Sampler):
     mirror: Floats
     potential: Term
     estimator: Estimator | None
-    own_columns: int
+    measured: Estimator  # the own columns, and then those of all controls
 
     @property
     def virial(self) -> Floats:
@@ -52,7 +52,7 @@ class CascadeSampler(Sampler):
 
     @property
     def columns(self) -> int:
-        return self.own_columns if self.estimator is None else self.estimator.columns
+        return self.measured.columns
 
 
 def _mirror(pulls: Floats) -> Floats:
@@ -72,7 +72,7 @@ def _quantiles(fit: Fit) -> Quantiles:
 
 
 def cascade_stages(
-    action: Action, lattice: Quartic, layout: Layout, fit: Fit, controls: Controls | None
+    action: Action, lattice: Quartic, layout: Layout, fit: Fit, controls: CascadeControls | None
 ) -> Stages:
     widths = (-fit.weights[:, -1]) ** -0.25
     sampler = CascadeSampler(
@@ -86,8 +86,8 @@ def cascade_stages(
         widths=widths,
         mirror=_mirror(fit.pulls[layout.kinds]),
         potential=action.potential,
-        estimator=None if controls is None else action.estimator_with(controls),
-        own_columns=action.columns,
+        estimator=None if controls is None else action.estimator_with(controls.local),
+        measured=action.estimator_with(controls),
     )
     cost = 40 + layout.drawn * (10 + 0.15 * layout.neighbours) + 2 * lattice.sites
     if controls is not None:

@@ -33,6 +33,10 @@ class Clusters(Moves):
         """The range of a Metropolis step, of which about half are accepted."""
         return 6 * self.lattice.width_at(self.lattice.well)
 
+    def described(self, move: Trajectory) -> str:
+        first = f"{self.sweeps} local sweeps" if move == LOCAL else super().described(move)
+        return f"{first} before its cluster update"
+
     def cost(self, leapfrog_steps: int) -> float:
         sites = self.lattice.sites
         flips = sites * (2 + _BOND_COST * self.lattice.degree / 2) + 40

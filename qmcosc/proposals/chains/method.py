@@ -1,6 +1,5 @@
 """Hybrid Monte Carlo as a method of the engine."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
@@ -18,6 +17,7 @@ from qmcosc.estimators.observables import Observable
 from qmcosc.estimators.readout import Readout
 from qmcosc.proposals.allowance import CUT_SHORT, Allowance
 from qmcosc.proposals.audit import Audit, Effort
+from qmcosc.proposals.chains.clusters import Clusters
 from qmcosc.proposals.chains.mixing import mixing_fault
 from qmcosc.proposals.chains.plan import ChainPlan, ChainWorker, output_shapes
 from qmcosc.proposals.chains.segments import SEGMENTS, Segments
@@ -29,6 +29,7 @@ from qmcosc.stats.estimate import Estimate
 from qmcosc.stats.pooling import Totals
 
 _MOST_FOLLOWED = 64
+_CLUSTERS = "clusters"
 _NO_GAIN = "the chains make rare, slow excursions, so the errors take no credit for the controls"
 
 
@@ -51,7 +52,9 @@ class Chains(Method):
         allowance: Allowance,
         saved: Mapping[str, Floats] | None,
     ) -> None:
-        if (moves := action.moves()) is None:
+        # Files from before there were cluster updates go on without them.
+        clusters = action.cluster_moves() if saved is None or _CLUSTERS in saved else None
+        if (moves := clusters or action.moves()) is None:
             raise InputError("this model has no Markov moves; use estimate")
         variates = action.controls(8) if controls else None
         self._remarks = idle_controls(controls, variates)
@@ -134,7 +137,7 @@ class Chains(Method):
     def notes(self) -> tuple[str, ...]:
         (counts, sums), move = self.ledger.totals(), self.plan.tuning.trajectory
         return (
-            f"a trajectory has {move.leapfrog_steps} steps of {2 * math.atan(move.kick):.3g}, and "
+            f"a trajectory has {self.plan.loop.moves.described(move)}, and "
             f"{sums[:, ACCEPTANCE].sum() / counts.sum():.0%} were accepted",
             *self._remarks,
             *[_NO_GAIN] * self._controls_mislead(),
@@ -146,4 +149,5 @@ class Chains(Method):
         return 1 / autocorrelation(self.ledger.singles(), means, int(totals.counts.min())), None
 
     def sums(self) -> dict[str, Floats]:
-        return self.ledger.sums() | self.plan.tuning.arrays()
+        mark = {_CLUSTERS: np.ones(1)} if isinstance(self.plan.loop.moves, Clusters) else {}
+        return self.ledger.sums() | self.plan.tuning.arrays() | mark

@@ -13,6 +13,7 @@ from qmcosc.core.records import CHAIN_COLUMNS
 from qmcosc.core.stages import Trajectory
 from qmcosc.estimators.controls import Coefficients, fit_coefficients
 from qmcosc.proposals.allowance import Allowance
+from qmcosc.proposals.chains.clusters import LOCAL, Clusters
 from qmcosc.proposals.chains.pilot_chains import PilotChains
 
 _STREAM, _MOST_LEAPFROG_STEPS = 3, 64
@@ -75,17 +76,22 @@ def tune(
     block = min(max(int(3e5 / cost(chains.leapfrog_steps)), 4), 16)
     block = allowance.at_most(block, 32 * _BLOCKS * chains.seconds_each, allowance.seconds_left)
     watched = [columns.start for columns in action.watched]
+    sizes = {_moves_of(length, chains.step): block for length in _LENGTHS}
+    if isinstance(loop.moves, Clusters):
+        # Blocks of the same cost, or the cheaper move would hide its longer memory.
+        sizes[LOCAL] = math.ceil(block * cost(chains.leapfrog_steps) / cost(0))
     blocks: dict[Trajectory, Floats] = {}
     prices = {}
-    for move in [_moves_of(length, chains.step) for length in _LENGTHS]:
+    for move, size in sizes.items():
         if blocks and allowance.refuses():
             break
         chains.leapfrog_steps, chains.kick = move.leapfrog_steps, move.kick
         tried = (n for n in range(_BLOCKS) if n < 2 or not allowance.refuses())
-        blocks[move] = np.array([chains.advance(block)[:, CHAIN_COLUMNS] for _ in tried])
+        blocks[move] = np.array([chains.advance(size)[:, CHAIN_COLUMNS] for _ in tried])
         spread = blocks[move][..., watched].std(axis=(0, 1)).prod() ** (2 / len(watched))
-        prices[move] = spread * cost(move.leapfrog_steps)
+        prices[move] = spread * cost(move.leapfrog_steps) * (size / block)
     best = min(prices, key=prices.__getitem__)
+    block = sizes[best]
 
     singles, means = chains.advance(1)[:, CHAIN_COLUMNS], blocks[best].mean(axis=0)
     memory = autocorrelation(
