@@ -127,6 +127,8 @@ static void run_chains(void *root, const Chains *chains) {
         sums[CHAIN_EXCESS_SQUARE] += excess * excess;
         moves->place(moves, sample);
         evaluate_and_measure(self->potential, self->estimator, sample, out->values);
+        if (moves->sharpen)
+            moves->sharpen(moves, out->values);
         if (out->observables->columns || chains->paths)
             observe(out);
         if (chains->paths)

@@ -57,6 +57,8 @@ typedef struct Moves {
     vec (*move)(struct Moves *, Sample *, Trajectory);  /* returns the chance of acceptance */
     vec (*excess)(struct Moves *);                      /* S - S_0 where the chains are */
     void (*place)(struct Moves *, Sample *);            /* sets sample->x to where they are */
+    /* May be NULL. Replaces some of the model's own columns by ones with less noise. */
+    void (*sharpen)(struct Moves *, vec *out);
 } Moves;
 
 /* A linear transform of `length` rows, which lie `stride` rows apart in the input. */

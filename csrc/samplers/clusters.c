@@ -1,5 +1,6 @@
 /* Markov moves for phi^4: an optional trajectory of hybrid Monte Carlo, sweeps of local updates,
  * and a Swendsen-Wang update of the signs (Brower and Tamayo, Phys. Rev. Lett. 62, 1087). */
+#include "estimators/moments.h"
 #include "points/normal.h"
 #include "simd/elementary.h"
 #include "terms/quartic.h"
@@ -17,6 +18,8 @@ typedef struct {
     uint8_t *bonds; /* [site][axis], with a bit for each lane */
     int *parents, *ends;
     uint64_t *signs;
+    double *totals;       /* of each cluster's sites, at its root */
+    vec squares, fourths; /* the sums of these powers of the totals */
 } Clusters;
 
 /* Whether an event of probability min(1, exp(exponent)) takes place. */
@@ -92,12 +95,37 @@ static void grow_trees(Clusters *self, int lane) {
     }
 }
 
+/* Add each site to its parent, from the last on, which leaves a cluster's total at its root. */
+static void weigh_clusters(Clusters *self, int lane) {
+    const int *parents = self->parents;
+    double *totals = self->totals, squares = 0, fourths = 0;
+    for (int site = 0; site < self->lattice.sites; site++)
+        totals[site] = self->x[site][lane];
+    for (int site = self->lattice.sites; site--;) {
+        const double total = totals[site], square = (parents[site] == site) * total * total;
+        totals[parents[site]] += total;
+        squares += square;
+        fourths += square * square;
+    }
+    self->squares[lane] = squares;
+    self->fourths[lane] = fourths;
+}
+
+/* The powers of the field's mean, averaged over all signs of the clusters. */
+static void sharpen(Moves *moves, vec *out) {
+    const Clusters *self = (Clusters *)moves;
+    const double share = 1.0 / self->lattice.sites, square = share * share;
+    out[COL_MEAN2] = square * self->squares;
+    out[COL_MEAN4] = square * square * (3 * self->squares * self->squares - 2 * self->fourths);
+}
+
 /* Give each cluster a random sign. */
 static void flip_clusters(Clusters *self) {
     draw_bonds(self);
     const word keys = next_word(&self->random);
     for (int lane = 0; lane < LANES; lane++) {
         grow_trees(self, lane);
+        weigh_clusters(self, lane);
         uint64_t *signs = self->signs, coins = 0;
         for (int site = 0; site < self->lattice.sites; site++, coins <<= 1) {
             if (site % 64 == 0)
@@ -155,7 +183,7 @@ static vec move(Moves *moves, Sample *sample, Trajectory trajectory) {
 
 static Moves *new_clusters(Recipe recipe) {
     Clusters *self = NEW(recipe, Clusters);
-    self->moves = (Moves){start, move, excess, place};
+    self->moves = (Moves){start, move, excess, place, sharpen};
     self->work = recipe.work;
     self->lattice = read_quartic(part_of(recipe, "lattice"));
     READ_STAGE(recipe, self, Moves, hybrid);
@@ -168,6 +196,7 @@ static Moves *new_clusters(Recipe recipe) {
     self->parents = qmcosc_take(recipe, sites, sizeof *self->parents);
     self->ends = qmcosc_take(recipe, 2 * links + 2, sizeof *self->ends);
     self->signs = qmcosc_take(recipe, sites, sizeof *self->signs);
+    self->totals = qmcosc_take(recipe, sites, sizeof *self->totals);
     return &self->moves;
 }
 STAGE(Moves, clusters, new_clusters);
