@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -19,6 +19,9 @@ class Proposal(ABC):
 
     `controls` turns the control variates on, and `coefficients` says how much of each to subtract.
     """
+
+    # With a pilot's ESS below this, the weights are too wild for an honest error bar.
+    least_ess: ClassVar[float] = 0.2
 
     controls: bool = True
     coefficients: Coefficients | None = field(default=None, repr=False)

@@ -23,9 +23,8 @@ from qmcosc.proposals.pilot import RATE, Pilot, Trial
 from qmcosc.stats.goal import Goal
 from qmcosc.stats.pooling import pool
 
-# With a pilot's ESS above the first, no other proposal does much better. Below the second the
-# weights are too wild for an honest error bar.
-_GOOD_ESS, _LEAST_ESS, _HOPELESS_ESS = 0.5, 0.2, 0.02
+# With a pilot's ESS above the first, no other proposal does much better.
+_GOOD_ESS, _HOPELESS_ESS = 0.5, 0.02
 # Missed paths may move a value by this share of its error.
 _NEGLIGIBLE = 0.2
 # The audit of valleys must pass at this share of the errors that the pilot foresees.
@@ -118,17 +117,26 @@ class Contest:
             return objection
         return _VALLEY if self._misses_valley(self.pilot.quick(proposal)) else None
 
+    def columns(self, trial: Trial) -> Floats:
+        """The means of the model's own columns."""
+        return pool(trial.records).means[0, : self.pilot.action.columns]
+
+    def operations(self, trial: Trial) -> float:
+        """What the run will take with this trial's proposal."""
+        samples = self._samples(trial, self.columns(trial))
+        return samples * self.goal.replicates * trial.stages.cost
+
     def _objection(self, proposal: Proposal) -> str | None:
         """A fault for which another candidate is worth trying."""
         trial = self.pilot.quick(proposal)
         if proposal.warnings(self.pilot.action):
             return "cannot resolve the potential"
-        if trial.ess < _LEAST_ESS:
+        if trial.ess < proposal.least_ess:
             return f"keeps only {trial.ess:.0%} of its samples"
         direct = not isinstance(proposal, Annealed)
         if direct and self._misses_valley(trial) and not self._misses_valley(trial, _FEW_MOVES):
             return _VALLEY
-        columns = pool(trial.records).means[0, : self.pilot.action.columns]
+        columns = self.columns(trial)
         samples = self._samples(trial, columns)
         total = samples * self.goal.replicates
         share, moved = self.pilot.missed(trial.stages, total * trial.ess)
@@ -146,7 +154,7 @@ class Contest:
         action, audit = self.pilot.action, self.pilot.audit
         if not audit:
             return False
-        columns = pool(trial.records).means[0, : action.columns]
+        columns = self.columns(trial)
         samples = self._samples(trial, columns)
         effort = Effort.of(trial.stages.sampler, samples * self.goal.replicates * trial.ess)
         errors = action.shifts(columns, _AUDIT_MARGIN * self._errors(trial, samples))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Annotated
 
 from qmcosc._checks import integer, real, store
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from qmcosc.models.phi4.action import Phi4Field
     from qmcosc.models.transfer.solution import Solution
     from qmcosc.potentials import Profile
+    from qmcosc.proposals.base import Proposal
+    from qmcosc.proposals.choice import Contest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,6 +84,11 @@ class Phi4(Model):
         from qmcosc.models.phi4.action import phi4_field
 
         return phi4_field(self.shape, self.profile)
+
+    def default_proposal(self, contest: "Contest") -> tuple["Proposal", str]:
+        from qmcosc.models.phi4.choice import phi4_candidates
+
+        return contest.winner(partial(phi4_candidates, contest))
 
     def solve(self) -> "Solution":
         from qmcosc.models.phi4.exact import solve

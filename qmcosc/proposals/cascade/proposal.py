@@ -50,6 +50,9 @@ class Cascade(Proposal):
         coefficients: How much of each control variate to subtract. None fits them on a pilot run.
     """
 
+    # Its log-weights are sums of many small terms, so a low ESS comes with a mild tail.
+    least_ess = 0.05
+
     controls: bool = False
     neighbours: int | None = None
     fit: Table | None = field(default=None, repr=False)

@@ -1,0 +1,42 @@
+"""The proposals among which a run of φ⁴ theory chooses."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from qmcosc.proposals import Cascade, Centroid, Proposal
+from qmcosc.proposals.cascade.proposal import obstacle
+from qmcosc.proposals.choice import Contest, field_candidates
+from qmcosc.proposals.pilot import Pilot, Trial
+
+# With such an ESS, or a Binder cumulant outside this range, a sound Centroid is seldom far behind.
+_NEARLY_GAUSSIAN, _NEAR_TRANSITION = 0.9, (0.2, 0.66)
+# A run of so many operations times √sites is ten times as long as the cascade's fit.
+_LONG_RUN = 6e8
+# A short trial flatters the controls, since quasi-Monte Carlo later removes part of the same noise.
+_FLATTERY = 1.4
+
+
+def phi4_candidates(
+    contest: Contest, pilot: Pilot, sound: Mapping[Proposal, Trial]
+) -> Iterator[Proposal]:
+    """`Centroid` comes first, since it needs no fit."""
+    if pilot.field.transfer is not None or obstacle(pilot.field):
+        yield from field_candidates(pilot, sound)
+        return
+    yield (centroid := Centroid().searched(pilot))
+    if centroid in sound and not _fit_may_pay(contest, sound[centroid]):
+        return
+    plain = Cascade().searched(pilot)
+    controlled = replace(plain, controls=True)
+    helps = _FLATTERY * pilot.quick(controlled).price < pilot.quick(plain).price
+    yield controlled if helps else plain
+
+
+def _fit_may_pay(contest: Contest, centroid: Trial) -> bool:
+    action, (low, high) = contest.pilot.action, _NEAR_TRANSITION
+    if centroid.ess > _NEARLY_GAUSSIAN:
+        return False
+    if contest.operations(centroid) > _LONG_RUN * math.sqrt(action.sites):
+        return True
+    return bool(low < action.report(contest.columns(centroid))["binder"] < high)
