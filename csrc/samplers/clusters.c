@@ -10,7 +10,7 @@ typedef struct {
     Work *work;
     Quartic lattice;
     Moves *hybrid;
-    int sweeps;
+    int sweeps, flips;
     const int *order; /* of the sites in a sweep, such that few follow an adjacent one */
     double width;     /* of a Metropolis step */
     Generator random;
@@ -177,7 +177,8 @@ static vec move(Moves *moves, Sample *sample, Trajectory trajectory) {
             qmcosc_may_stop(self->work, self->lattice.sites);
             chance += sweep(self) * (1.0 / self->sweeps);
         }
-    flip_clusters(self);
+    if (self->flips)
+        flip_clusters(self);
     return chance;
 }
 
@@ -188,6 +189,7 @@ static Moves *new_clusters(Recipe recipe) {
     self->lattice = read_quartic(part_of(recipe, "lattice"));
     READ_STAGE(recipe, self, Moves, hybrid);
     READ(recipe, self, sweeps);
+    READ(recipe, self, flips);
     READ(recipe, self, order);
     READ(recipe, self, width);
     const size_t sites = self->lattice.sites, links = sites * self->lattice.degree / 2;

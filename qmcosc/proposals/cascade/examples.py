@@ -1,7 +1,7 @@
 """Configurations from cluster chains, for the cascade to be fitted to."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from qmcosc._types import Floats, Ints
 from qmcosc.core.loops import ChainLoop
 from qmcosc.core.quartic import Quartic
 from qmcosc.core.records import MAX_LANES
+from qmcosc.proposals.cascade.domains import add_domains
 from qmcosc.proposals.chains.clusters import Clusters
 from qmcosc.proposals.chains.pilot_chains import PilotChains
 from qmcosc.proposals.pilot import Pilot
@@ -20,6 +21,8 @@ _NUMBERS, _FEWEST, _MOST = 2**21, 128, 2**14
 # A round is a trajectory of hybrid Monte Carlo, which moves the long waves of a weakly coupled
 # field, and so many moves by local updates.
 _LEAPFROG_STEPS, _ROUND, _WARM_UP_ROUNDS = 6, 3, 24
+# Above this Binder cumulant, one configuration in so many groups gets a domain of the other sign.
+_ORDERED, _DOMAIN_GROUPS = 0.64, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,11 @@ class Examples:
     @property
     def count(self) -> int:
         return len(self.fields) * MAX_LANES
+
+    @property
+    def binder(self) -> float:
+        squares = self.fields.sum(axis=1) ** 2
+        return float(1 - np.mean(squares**2) / (3 * np.mean(squares) ** 2))
 
     @cached_property
     def covariance(self) -> Floats:
@@ -88,4 +96,8 @@ def draw_examples(pilot: Pilot, lattice: Quartic) -> Examples:
         chains.leapfrog_steps = 0 if done % (_ROUND + 1) else _LEAPFROG_STEPS
         chains.advance(1)
         groups[:, :-1] = chains.states.reshape(blocks, MAX_LANES, -1).transpose(0, 2, 1)
-    return Examples(lattice, fields.reshape(-1, lattice.sites + 1, MAX_LANES))
+    examples = Examples(lattice, fields.reshape(-1, lattice.sites + 1, MAX_LANES))
+    if examples.binder > _ORDERED:
+        settling = replace(loop, moves=replace(moves, flips=False))
+        add_domains(examples.fields[::_DOMAIN_GROUPS, :-1, 0], lattice, settling, allowance)
+    return examples

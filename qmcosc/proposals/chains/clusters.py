@@ -17,12 +17,13 @@ _SWEEP_COST, _BOND_COST = 6.0, 7.0
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Clusters(Moves):
     """A trajectory of the `hybrid` moves or, if it has no steps, so many `sweeps` of local updates.
-    Then each cluster of sites gets a random sign."""
+    Then, if it `flips`, each cluster of sites gets a random sign."""
 
     stage = "clusters"
     lattice: Quartic
     hybrid: Moves
     sweeps: int = 2
+    flips: bool = True
 
     @property
     def order(self) -> Ints:
