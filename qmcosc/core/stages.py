@@ -74,6 +74,12 @@ class Sampler(ABC):
     follows_forces = False
 
     @property
+    def draws_hops(self) -> bool:
+        """Whether its columns rest on single sites that it draws in the other well, as seldom as
+        they are there."""
+        return False
+
+    @property
     @abstractmethod
     def dims(self) -> int:
         """The coordinates of the point that it uses."""

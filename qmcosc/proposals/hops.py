@@ -28,7 +28,7 @@ def missed_hops(field: Field, sampler: Sampler, effective: float) -> tuple[float
     they may move each own column."""
     start = sampler.start if isinstance(sampler, AnnealedSampler) else sampler
     minima, fit, kinetic = field.wells.minima[:, 0], field.wells.fits[0], field.reference.kinetic
-    if field.sites == 1 or len(minima) < 2 or not isinstance(start, BareGaussian):
+    if field.sites == 1 or len(minima) < 2 or not (isinstance(start, BareGaussian) or start.draws_hops):
         return 0.0, np.zeros(field.columns)
     home, stiffness = minima[np.argmin(np.abs(minima - fit.centre[0]))], fit.stiffness[0]
     variance = np.mean(1 / (kinetic + stiffness))
@@ -38,10 +38,11 @@ def missed_hops(field: Field, sampler: Sampler, effective: float) -> tuple[float
 
     # The other sites hold this one by a spring: its Gaussian's precision, less its own part.
     spring = 1 / variance - stiffness
-    true = _shares(field.wells.energy(x[:, None]) + spring * (x - home) ** 2 / 2)
-    # The path's mean is in the well, wherever the sampler might have put it.
-    precision = np.r_[stiffness, kinetic[1:] + start.paths.stiffness[0]]
-    drawn = _shares((x - home) ** 2 / (2 * np.mean(1 / precision)))
+    drawn = true = _shares(field.wells.energy(x[:, None]) + spring * (x - home) ** 2 / 2)
+    if isinstance(start, BareGaussian):
+        # The path's mean is in the well, wherever the sampler might have put it.
+        precision = np.r_[stiffness, kinetic[1:] + start.paths.stiffness[0]]
+        drawn = _shares((x - home) ** 2 / (2 * np.mean(1 / precision)))
     outward = np.flatnonzero(away)[np.argsort(np.abs(x[away] - home))]
     true, drawn = true[outward], drawn[outward]
     if isinstance(sampler, AnnealedSampler):

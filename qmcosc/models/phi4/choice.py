@@ -15,6 +15,8 @@ _NEARLY_GAUSSIAN, _NEAR_TRANSITION = 0.9, (0.2, 0.66)
 _LONG_RUN = 6e8
 # A short trial flatters the controls, since quasi-Monte Carlo later removes part of the same noise.
 _FLATTERY = 1.4
+# On fewer sites the controls leave little but the farthest sample's term, which is skew.
+_FEWEST_CONTROLLED = 12
 
 
 def phi4_candidates(
@@ -29,8 +31,16 @@ def phi4_candidates(
         return
     plain = Cascade().searched(pilot)
     controlled = replace(plain, controls=True)
-    helps = _FLATTERY * pilot.quick(controlled).price < pilot.quick(plain).price
-    yield controlled if helps else plain
+    if _controls_help(pilot, plain, controlled):
+        yield controlled
+    if controlled not in sound:
+        yield plain
+
+
+def _controls_help(pilot: Pilot, plain: Cascade, controlled: Cascade) -> bool:
+    if pilot.action.sites < _FEWEST_CONTROLLED:
+        return False
+    return _FLATTERY * pilot.quick(controlled).price < pilot.quick(plain).price
 
 
 def _fit_may_pay(contest: Contest, centroid: Trial) -> bool:

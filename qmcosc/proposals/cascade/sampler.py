@@ -54,6 +54,10 @@ class CascadeSampler(Sampler):
     def columns(self) -> int:
         return self.measured.columns
 
+    @property
+    def draws_hops(self) -> bool:
+        return self.estimator is not None
+
 
 def _mirror(pulls: Floats) -> Floats:
     """The normal of the reflection that takes the second score to the direction of the pulls. The
