@@ -1,6 +1,7 @@
-"""One coordinate by a plain transfer matrix on a given even grid, with nothing from qmcosc."""
+"""Plain transfer matrices on even grids, with nothing from qmcosc."""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 
 def moments(potential, x, sites, spacing, link=None):
@@ -15,3 +16,24 @@ def moments(potential, x, sites, spacing, link=None):
     p = shares / shares.sum()
     log_z = np.log(shares.sum()) - sites * spacing * v.min()
     return {"x": p @ x, "x2": p @ x**2, "x4": p @ x**4, "log_z": log_z}
+
+
+def strip(length, width, m2, lam):
+    """phi2, chi2 and log_z of φ⁴ theory, by the transfer matrix between slices of one or two sites."""
+    reach = np.sqrt(max(-m2, 0) / (2 * lam) + np.sqrt(40 / lam))
+    step = 0.7 / np.sqrt(8 + 4 * abs(m2) + 6 * np.sqrt(lam))
+    grid = np.arange(-np.ceil(reach / step), np.ceil(reach / step) + 1) * step
+    slices = np.stack(np.meshgrid(*[grid] * width), axis=-1).reshape(-1, width)
+    links = (slices - np.roll(slices, 1, axis=1)) ** 2
+    actions = (links + m2 * slices**2 + lam * slices**4).sum(axis=1)
+    least = actions.min()
+    slices, actions = slices[actions < least + 32], actions[actions < least + 32] - least
+    between = cdist(slices, slices, "sqeuclidean") + (actions[:, None] + actions) / 2
+    levels, states = np.linalg.eigh(np.exp(-np.minimum(between, 100)) * step**width)
+    powers = (levels / levels[-1]) ** np.arange(length + 1)[:, None]
+    sums, trace = (states.T * slices.sum(axis=1)) @ states, powers[-1].sum()
+    return {
+        "phi2": (slices**2).mean(axis=1) @ states**2 @ powers[-1] / trace,
+        "chi2": np.sum(powers[:-1] @ sums**2 * powers[:0:-1]) / (width * trace),
+        "log_z": np.log(trace) + length * (np.log(levels[-1]) - least),
+    }

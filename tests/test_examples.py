@@ -49,3 +49,11 @@ def test_coupled(example):
     measured, exact = example["main"](512)
     assert exact == pytest.approx(-0.0166363479 / 0.2846425146)
     assert abs(measured.value - exact) < 5 * measured.error < 0.005
+
+
+def test_critical_coupling(example):
+    coupling, error = example["main"](1024, sides=(8, 16))
+    # The limit is near 4.25, and lattices this small cross a little above it.
+    assert 4.25 < coupling < 4.35
+    assert error < 0.005
+    assert Path("binder.pdf").exists()

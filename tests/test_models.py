@@ -141,9 +141,9 @@ def test_the_free_field_is_exact_in_every_dimension(shape):
     ("side", "lam", "chi2", "log_z"),
     [(8, 8, (0.7485, 0.0029), 9.297), (6, 6.975, (1.062, 0.005), 6.982)],
 )
-def test_phi4_near_its_transition_is_annealed_to_the_published_values(side, lam, chi2, log_z):
-    result = qo.estimate(qo.Phi4(shape=(side, side), m2=-4, lam=lam), **QUICK)
-    assert isinstance(result.proposal, qo.Annealed)
+@pytest.mark.parametrize("proposal", [None, qo.Annealed()], ids=repr)
+def test_phi4_near_its_transition_gives_the_published_values(side, lam, chi2, log_z, proposal):
+    result = qo.estimate(qo.Phi4(shape=(side, side), m2=-4, lam=lam), proposal=proposal, **QUICK)
     assert_near(result["chi2"], *chi2)
     assert_near(result["log_z"], log_z, 0.005)
 

@@ -94,6 +94,14 @@ def test_every_model_is_drawn_with_a_curve_per_coordinate(model, curves):
     assert len(qo.plot.paths(run, 2, proposal=run.proposal).axes[0].lines) == 2 * curves
 
 
+@pytest.mark.parametrize("shape", [(6, 4), (6, 1, 4), (6, 4, 1, 1)])
+def test_a_field_is_pictured_beside_its_slices(shape):
+    slices, picture, _ = qo.plot.paths(qo.Phi4(shape=shape, m2=1, lam=0), seed=1).axes
+    plane = picture.images[0].get_array()
+    assert plane.shape == (4, 6)
+    assert np.allclose(plane.mean(axis=0), slices.lines[0].get_ydata()[:-1])
+
+
 def test_a_scan_finds_the_parameter_and_marks_warningful_points():
     runs = [result(mu2=mu2) for mu2 in (3.0, 1.0, 2.0)]
     runs[0] = replace(runs[0], diagnostics=replace(runs[0].diagnostics, trusted=False))

@@ -93,7 +93,8 @@ PROPOSAL = table(
     nodes=(WHOLE, "bridge, or annealed from it: the size of its tables.  [default: tuned]"),
     mesh=(WHOLE, "bridge: the nodes of a mesh that follows the potential, in place of --nodes."),
     rungs=(WHOLE, "annealed: the number of its steps.  [default: tuned]"),
-    controls=(bool, "Control variates.  [default: on, but off for gaussian]"),
+    neighbours=(WHOLE, "cascade: the earlier sites that each site sees.  [default: tuned]"),
+    controls=(bool, "Control variates.  [default: on, but off for gaussian and cascade]"),
 )
 POINTS = table(
     points=(choice(*_POINTS), "By default sobol; lattice with --vector, and net with --path."),

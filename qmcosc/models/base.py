@@ -114,6 +114,10 @@ class Model(ABC):
         """The formula of its `Correlator`, if that is not ⟨xᵖ(0) xᵖ(t)⟩."""
         return None
 
+    def picture(self, path: "Floats") -> "Floats | None":
+        """A plane of one path as [time, place], if it is a field that can be shown as a picture."""
+        return None
+
     def curves(self, paths: "Floats") -> "Floats":
         """What is plotted of paths[path, time, variable], as [path, time, curve]."""
         return paths

@@ -19,6 +19,7 @@ from qmcosc.models import Model
 from qmcosc.models.base import checked_model
 from qmcosc.models.exact import exact as exact_values
 from qmcosc.plot._figure import Canvas, colour, only, row_label
+from qmcosc.plot._picture import add_picture
 from qmcosc.proposals import Proposal
 from qmcosc.results.result import Result
 
@@ -85,7 +86,8 @@ def paths(
 ) -> Figure:
     """`n` typical paths of a model, or of a result's model: they are picked by their weights.
 
-    A field shows its mean over each time slice, and a rotor its angle unwound.
+    A field shows its mean over each time slice, beside a picture of the first configuration. A
+    rotor shows its angle unwound.
 
     Args:
         model: The lattice action, or a `Result` that has one.
@@ -119,4 +121,6 @@ def paths(
             label = None if index else row_label(row, ring.shape[1])
             canvas.curve(times, curve, label, colour(row if ring.shape[1] > 1 else index))
     canvas.ax.set_xlim(0, times[-1])
+    if (plane := model.picture(picked[0])) is not None:
+        add_picture(canvas.ax, plane, model.symbol, widen=ax is None)
     return canvas.finish("t", f"{model.symbol}(t)", trusted=trusted)

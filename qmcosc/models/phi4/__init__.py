@@ -95,6 +95,11 @@ class Phi4(Model):
 
         return solve(self.shape, self.m2, self.lam, self.polynomial, self.profile)
 
+    def picture(self, path: "Floats") -> "Floats | None":
+        """Along time and the first other axis that has more than one site."""
+        across = [side for side in self.shape[1:] if side > 1]
+        return path.reshape(self.shape[0], across[0], -1)[..., 0] if across else None
+
     def curves(self, paths: "Floats") -> "Floats":
         """The mean over each time slice."""
         means: Floats = paths.mean(axis=2, keepdims=True)

@@ -2,7 +2,9 @@
 
 import math
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -20,7 +22,8 @@ _FIXED_TERMS, _CONSTANT_TERM = 84, 49
 # A kind of n sites gets `_EXAMPLES`·√n examples, which shares their cost out best.
 # All kinds together get at most `_ALL_EXAMPLES`·√sites, and at most `_MOST_EXAMPLES`.
 _EXAMPLES, _ALL_EXAMPLES, _MOST_EXAMPLES = 6e4, 2.5e5, 1.6e7
-_TILE, _FIRST_TILES = 128, 8
+# The examples in a tile, the tiles on which Newton's method converges, and an example's operations.
+_TILE, _FIRST_TILES, _USUAL_COST = 128, 8, 120
 # A weight's first value is worth so many examples, unless it is one of the three leading weights.
 _RIDGE, _LEADING_RIDGE = 100.0, 0.01
 # One more neighbour is worth its time if it takes so much off the variance of a log-weight.
@@ -118,41 +121,56 @@ def _leading(neighbours: int) -> list[int]:
     return [neighbours, neighbours + _CONSTANT_TERM, -1]
 
 
-def fit_kinds(examples: Examples, layout: Layout, allowance: Allowance) -> Fit:
-    lattice, neighbours, grid = examples.lattice, layout.neighbours, _grid(examples)
-    ridge = np.full(neighbours + _FIXED_TERMS, _RIDGE)
+def _fit_kind(examples: Examples, grid: Floats, steps: Ints, tiles: int) -> Floats:
+    """One row of a fit, from so many tiles of examples."""
+    lattice, neighbours = examples.lattice, len(steps)
+    # Any site may stand for one of this kind, since translations change no probability.
+    places = min(max(math.ceil(2 * tiles * _TILE / examples.count), 16), lattice.sites)
+    targets = np.arange(places) * lattice.sites // places
+    (predictor,), ((variance, *_, left),) = examples.predictions(steps[None])
+    weights, least = _first_weights(lattice, neighbours, variance, left)
+    ridge, ranges = np.full(len(weights), _RIDGE), np.zeros(3)
     ridge[_leading(neighbours)] = _LEADING_RIDGE
-    cost, roots = 50 + neighbours + 1.5 * len(grid), np.sqrt(layout.counts)
-    most = min(_ALL_EXAMPLES * math.sqrt(lattice.sites), _MOST_EXAMPLES)
-    each = min(_EXAMPLES, most / roots.sum()) * min(120 / cost, 1)
-    wanted = np.ceil(np.minimum(each * roots, examples.count * lattice.sites / 2) / _TILE)
-    rows, seconds_each = [], 1e-9 * cost * _TILE
-    for kind, steps in enumerate(layout.steps):
-        began, share = time.perf_counter(), wanted[kind] / wanted[kind:].sum()
-        tiles = allowance.at_most(int(wanted[kind]), seconds_each, share * allowance.seconds_left)
-        tiles = 0 if allowance.refuses() else tiles
-        # Any site may stand for one of this kind, since translations change no probability.
-        places = min(max(math.ceil(2 * tiles * _TILE / examples.count), 16), lattice.sites)
-        targets = np.arange(places) * lattice.sites // places
-        (predictor,), ((variance, *_, left),) = examples.predictions(steps[None])
-        weights, least = _first_weights(lattice, neighbours, variance, left)
-        ranges = np.zeros(3)
-        routine = _KindFit(
-            lattice=lattice,
-            fields=examples.fields,
-            tiles=tiles,
-            targets=targets,
-            sources=sources_of(lattice, targets, steps),
-            predictor=predictor,
-            grid=grid,
-            ridge=ridge,
-            least_fourth=least,
-            weights=weights,
-            ranges=ranges,
-        )
-        _core.run_routine(routine)
-        rows.append(np.r_[ranges, (1 - predictor.sum()) / math.sqrt(left), predictor, weights])
-        allowance.charge(tiles * _TILE // lattice.sites, cost * lattice.sites)
-        seconds_each = (time.perf_counter() - began) / max(tiles, 8 * _FIRST_TILES)
+    routine = _KindFit(
+        lattice=lattice,
+        fields=examples.fields,
+        tiles=tiles,
+        targets=targets,
+        sources=sources_of(lattice, targets, steps),
+        predictor=predictor,
+        grid=grid,
+        ridge=ridge,
+        least_fourth=least,
+        weights=weights,
+        ranges=ranges,
+    )
+    _core.run_routine(routine)
+    return np.r_[ranges, (1 - predictor.sum()) / math.sqrt(left), predictor, weights]
+
+
+def _tiles(examples: Examples, layout: Layout, cost: float) -> Ints:
+    """The tiles of examples for each kind. There are fewer where each `cost`s much."""
+    sites, roots = examples.lattice.sites, np.sqrt(layout.counts)
+    most = min(_ALL_EXAMPLES * math.sqrt(sites), _MOST_EXAMPLES)
+    each = min(_EXAMPLES, most / roots.sum()) * min(_USUAL_COST / cost, 1)
+    return np.ceil(np.minimum(each * roots, examples.count * sites / 2) / _TILE).astype(np.int64)
+
+
+def fit_kinds(examples: Examples, layout: Layout, allowance: Allowance, threads: int) -> Fit:
+    """The kinds are independent, so the number of threads changes no bit."""
+    grid, sites = _grid(examples), examples.lattice.sites
+    cost = 50 + layout.neighbours + 1.5 * len(grid)
+    wanted, fit_one = _tiles(examples, layout, cost), partial(_fit_kind, examples, grid)
+    rows: list[Floats] = []
+    seconds_each = 1e-9 * cost * _TILE
+    with ThreadPoolExecutor(threads) as pool:
+        for first in range(0, len(wanted), threads):
+            began, tiles = time.perf_counter(), wanted[first : first + threads]
+            whole, share = int(tiles.sum()), tiles.sum() / wanted[first:].sum()
+            granted = allowance.at_most(whole, seconds_each, share * allowance.seconds_left)
+            tiles = 0 * tiles if allowance.refuses() else -(-tiles * granted // whole)
+            rows += pool.map(fit_one, layout.steps[first : first + threads], tiles.tolist())
+            allowance.charge(int(tiles.sum()) * _TILE // sites, cost * sites)
+            seconds_each = (time.perf_counter() - began) / max(tiles.sum(), 8 * _FIRST_TILES)
     # Six digits are more than the examples tell, and keep a saved fit short.
     return Fit(np.char.mod("%.6g", np.array(rows)).astype(float))

@@ -82,7 +82,7 @@ class Cascade(Proposal):
             return replace(self, fit=known[self.neighbours])
         examples = draw_examples(pilot, lattice)
         layout = lay_out(lattice, self.neighbours or best_neighbours(examples))
-        table = _as_table(fit_kinds(examples, layout, pilot.allowance))
+        table = _as_table(fit_kinds(examples, layout, pilot.allowance, pilot.threads))
         if not pilot.allowance.was_cut:
             known[self.neighbours] = table
         return replace(self, fit=table)
