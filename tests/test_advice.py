@@ -2,9 +2,13 @@
 
 import warnings
 
+import pytest
 from reference import CASES, assert_agrees, oscillator
 
 import qmcosc as qo
+from qmcosc.core.action import Action
+from qmcosc.models.base import Model
+from qmcosc.models.phi4.action import Phi4Field
 
 
 def advice(method, model, **settings):
@@ -29,13 +33,26 @@ def test_a_badly_set_proposal_is_sent_to_the_tuned_one():
     assert remedy == "try proposal=Centroid()"
 
 
-def test_a_large_field_is_sent_to_chains_where_they_mix():
+@pytest.fixture
+def general_methods(monkeypatch):
+    """φ⁴ theory without its own sampler and moves, as a model that is hard for all the others."""
+    monkeypatch.setattr(qo.Phi4, "default_proposal", Model.default_proposal)
+    monkeypatch.setattr(Phi4Field, "cluster_moves", Action.cluster_moves)
+
+
+def test_a_field_is_sent_to_the_cascade():
+    model = qo.Phi4(shape=(8, 8), m2=-4.0, lam=6.0)
+    remedy = advice(qo.estimate, model, proposal=qo.Gaussian(), samples=128)
+    assert remedy == "try proposal=Cascade()"
+
+
+def test_a_large_field_is_sent_to_chains_where_they_mix(general_methods):
     model = qo.Phi4(shape=(32, 32), m2=-1.0, lam=8.0)
     remedy = advice(qo.estimate, model, proposal=qo.Gaussian(), samples=128)
     assert remedy == "try hmc, if ln Z is not needed"
 
 
-def test_methods_that_both_fail_do_not_name_each_other():
+def test_methods_that_both_fail_do_not_name_each_other(general_methods):
     model = qo.Phi4(shape=(32, 32), m2=-4.0, lam=4.0)
     assert "no remedy is known" in advice(qo.hmc, model, trajectories=64, chains=16)
     assert "no remedy is known" in advice(qo.estimate, model, proposal=qo.Centroid(), samples=128)

@@ -45,7 +45,7 @@ def test_the_free_field_and_its_correlator_come_out_in_every_dimension(shape):
 
 
 @pytest.mark.parametrize(
-    ("shape", "m2", "lam"), [((67, 2), -30.66, 15.1), ((43, 1), -35.5, 7.36), ((2, 1), -151, 43.7)]
+    ("shape", "m2", "lam"), [((33, 2), -30.66, 15.1), ((43, 1), -35.5, 7.36), ((2, 1), -151, 43.7)]
 )
 def test_domains_too_rare_for_the_pilot_chains_are_counted(shape, m2, lam):
     result = qo.estimate(qo.Phi4(shape=shape, m2=m2, lam=lam), samples=4096, seed=1)
@@ -99,7 +99,7 @@ def test_every_observable_agrees_with_cluster_chains():
     chains = qo.hmc(model, extra, trajectories=2048, seed=1)
     assert isinstance(drawn.proposal, qo.Cascade)
     assert_both_agree(drawn, chains, chains)
-    masses = [{"mass": qo.fit_gap(run, "c").estimate} for run in (drawn, chains)]
+    masses = [{"mass": qo.fit_gap(run, "c")} for run in (drawn, chains)]
     assert_both_agree(*masses, ["mass"])
 
 

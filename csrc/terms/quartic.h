@@ -72,5 +72,6 @@ INLINE void moments_from_cumulants(const vec *k, vec moments[4]) {
     moments[0] = k[1];
     moments[1] = square + k[2];
     moments[2] = vfma(k[1], axpy(3, k[2], square), k[3]);
-    moments[3] = vfma(square, axpy(6, k[2], square), vfma(3 * k[2], k[2], vfma(4 * k[1], k[3], k[4])));
+    moments[3] =
+        vfma(square, axpy(6, k[2], square), vfma(3 * k[2], k[2], vfma(4 * k[1], k[3], k[4])));
 }

@@ -125,6 +125,12 @@ class Action(ABC):
         names = [name for name in ("squares", "virial") if name in named] or named
         return [self.estimator.place(name) for name in names]
 
+    @property
+    def piled_up(self) -> tuple[str, ...]:
+        """The own observables whose terms crowd at some values, so that an ordinary tail beyond
+        them looks heavy. Others must show any tail that these truly have."""
+        return ()
+
     def estimator_with(self, controls: Controls | None) -> Estimator:
         return self.estimator if controls is None else Joined((self.estimator, controls))
 

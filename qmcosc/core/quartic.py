@@ -15,7 +15,9 @@ _DEPTH = 50.0
 _MOST_NODES = 4096
 
 
-def site_densities(fields: Floats, square: float, fourth: float, nodes: int) -> tuple[Floats, Floats]:
+def site_densities(
+    fields: Floats, square: float, fourth: float, nodes: int
+) -> tuple[Floats, Floats]:
     """For each field ≥ 0, a row of even steps across exp(field·x - square·x² - fourth·x⁴), and a
     row of its exponent. There are so many `nodes`, and more where two deep wells need them."""
     field, reach = fields[:, None], np.full((len(fields), 1), np.inf)

@@ -134,7 +134,8 @@ class _Inspection:
                     "more of the paths reach"
                 )
         # Where the model's own observables have heavy tails, the sampling is at fault.
-        own = [fault for name, fault in heavy.items() if name not in self._readout.observables]
+        others = (*self._readout.observables, *self._readout.action.piled_up)
+        own = [fault for name, fault in heavy.items() if name not in others]
         warnings += [
             f"{fault}; more samples mend that slowly or never, so measure something that is less "
             "large on rare paths"

@@ -28,7 +28,11 @@ def missed_hops(field: Field, sampler: Sampler, effective: float) -> tuple[float
     they may move each own column."""
     start = sampler.start if isinstance(sampler, AnnealedSampler) else sampler
     minima, fit, kinetic = field.wells.minima[:, 0], field.wells.fits[0], field.reference.kinetic
-    if field.sites == 1 or len(minima) < 2 or not (isinstance(start, BareGaussian) or start.draws_hops):
+    if (
+        field.sites == 1
+        or len(minima) < 2
+        or not (isinstance(start, BareGaussian) or start.draws_hops)
+    ):
         return 0.0, np.zeros(field.columns)
     home, stiffness = minima[np.argmin(np.abs(minima - fit.centre[0]))], fit.stiffness[0]
     variance = np.mean(1 / (kinetic + stiffness))

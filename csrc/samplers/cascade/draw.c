@@ -54,8 +54,8 @@ static vec draw_batch(const Cascade *self, int first, int count) {
     vec slopes = splat(1), slope;
     for (int k = 0; k < count; k++) {
         const Standard *form = forms + k;
-        const vec y =
-            quantile(&self->quantiles, form->tilt, form->stiffness, self->scores[first + k], &slope);
+        const vec y = quantile(&self->quantiles, form->tilt, form->stiffness,
+                               self->scores[first + k], &slope);
         self->x[self->order[first + k]] = axpy(form->width, y, form->centre);
         slopes *= slope;
     }
@@ -229,7 +229,8 @@ static Sampler *new_cascade(Recipe recipe) {
     }
     self->x = take_rows(recipe, self->lattice.sites + 1);
     self->scores = take_rows(recipe, self->lattice.sites);
-    const int columns = self->estimator ? self->estimator->columns + SHIFT_CONTROLS : POWERS_COLUMNS;
+    const int columns =
+        self->estimator ? self->estimator->columns + SHIFT_CONTROLS : POWERS_COLUMNS;
     self->sampler = (Sampler){sample_cascade, columns};
     return &self->sampler;
 }

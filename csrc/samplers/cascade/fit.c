@@ -9,10 +9,10 @@
 #include "terms/quartic.h"
 
 enum {
-    RUN = 4,      /* places that are taken together from a group of configurations */
-    TILE = 16,    /* blocks whose curvature is summed together */
-    SPARSE = 8,   /* of the later tiles, one in so many adds to the curvature */
-    ROUNDS = 40,  /* of Newton's method on the first examples, at most */
+    RUN = 4,     /* places that are taken together from a group of configurations */
+    TILE = 16,   /* blocks whose curvature is summed together */
+    SPARSE = 8,  /* of the later tiles, one in so many adds to the curvature */
+    ROUNDS = 40, /* of Newton's method on the first examples, at most */
     PARTS = MAX_LANES / LANES,
 };
 /* Examples are counted in tiles of the widest blocks, so that every width sees the same ones. */
@@ -22,9 +22,9 @@ typedef struct {
     Routine routine;
     Quartic lattice;
     int neighbours, terms, starts[POWERS + 1]; /* the first term of each power, and then all */
-    const double *fields; /* [group][site, and a row of zeros][MAX_LANES] */
+    const double *fields;                      /* [group][site, and a row of zeros][MAX_LANES] */
     int groups, places, nodes;
-    int first_tiles, tiles; /* with no tiles, the weights stay as they are */
+    int first_tiles, tiles;       /* with no tiles, the weights stay as they are */
     const int *targets, *sources; /* by place: the site, and its neighbours */
     const double *predictor, *grid;
     const double *ridge; /* for each term, how many examples its first value is worth */

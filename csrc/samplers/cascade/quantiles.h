@@ -58,16 +58,17 @@ INLINE vec quantile(const Quantiles *table, vec tilt, vec stiffness, vec score, 
     const double *low = table->curves, *high = low + table->tilts * table->knots;
     for (int k = 0; k < 4; k++) {
         const vec share = spread(along, k);
-        c[k] = blend(blend(quads(low, at.lanes, k), quads(low + table->knots, at.lanes, k), share),
-                     blend(quads(high, at.lanes, k), quads(high + table->knots, at.lanes, k), share),
-                     spread(across, k));
+        c[k] =
+            blend(blend(quads(low, at.lanes, k), quads(low + table->knots, at.lanes, k), share),
+                  blend(quads(high, at.lanes, k), quads(high + table->knots, at.lanes, k), share),
+                  spread(across, k));
     }
     transpose(c);
     const vec first = c[1] - c[0], second = c[2] - c[1], third = c[3] - c[2];
     const vec start = 0.5 * (first + second), bend = second - first, twist = third - second - bend;
     const vec rise = vfma(t, vfma(0.5 * t, twist, bend), start);
-    const vec value = vfma(t, vfma(0.5 * t, vfma(t * (1. / 3), twist, bend), start),
-                           axpy(1. / 6, bend, c[1]));
+    const vec value =
+        vfma(t, vfma(0.5 * t, vfma(t * (1. / 3), twist, bend), start), axpy(1. / 6, bend, c[1]));
     *slope = table->per_score * rise;
     return (vec)((word)vfma(place - knot - t, rise, value) ^ mirror);
 }

@@ -32,6 +32,11 @@ class Phi4Field(ScalarField):
     def watched(self) -> list[slice]:
         return [self.estimator.place(name) for name in ("squares", "centroid²")]
 
+    @property
+    def piled_up(self) -> tuple[str, ...]:
+        """The cumulant's terms have extrema in the magnetisation, where those of chi2 only rise."""
+        return ("binder",)
+
     def cluster_moves(self) -> Clusters | None:
         """A single well has no ordered phase, and clusters would only take time."""
         ordering = self.quartic.well > 0

@@ -42,7 +42,15 @@ def _turns(lattice: Quartic) -> Ints:
     # Where a side is no multiple of the grids' period, its last sites lie too near its first.
     period, sides = 4 * spacing, np.array(lattice.shape)[:, None]
     rest = (sides > period) & (places // period == sides // period)
-    keys = [_summed(lattice), -spacing, -odd.sum(axis=0), *odd, *(grid[1:] ^ grid[0]), grid[0], *rest]
+    keys = [
+        _summed(lattice),
+        -spacing,
+        -odd.sum(axis=0),
+        *odd,
+        *(grid[1:] ^ grid[0]),
+        grid[0],
+        *rest,
+    ]
     return np.unique(np.array(keys, np.int64), axis=1, return_inverse=True)[1].ravel()
 
 

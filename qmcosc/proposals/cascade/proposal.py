@@ -138,4 +138,6 @@ def _checked_fit(given: object) -> Fit:
         bounded = np.all(np.abs(table) < _LARGEST_ENTRY) and np.all(fit.weights[:, -1] < 0)
         if bounded and np.all((tilts >= 0) & (lows <= highs)):
             return fit
-    raise InputError("fit is no table that Cascade has made; take it from a result, or leave it out")
+    raise InputError(
+        "fit is no table that Cascade has made; take it from a result, or leave it out"
+    )

@@ -1,6 +1,5 @@
 """Tables of quantiles by normal score (see csrc/samplers/cascade/quantiles.h)."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
