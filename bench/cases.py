@@ -6,6 +6,7 @@ from pathlib import Path
 import qmcosc as qo
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+from brute_force import strip as strip
 from reference import CASES, PAIR, POTENTIALS, oscillator
 
 

@@ -84,15 +84,18 @@ def metropolis(model, seconds: float) -> dict[str, float]:
 
 def hmc(model, seconds: float, controls: bool) -> dict[str, float]:
     def run(trajectories: int, seed: int):
+        start = time.process_time()
         with warnings.catch_warnings(action="ignore", category=qo.ReliabilityWarning):
             result = qo.hmc(
                 model, trajectories=trajectories, seed=seed, threads=1, controls=controls
             )
-        return result, result.diagnostics.seconds - result.diagnostics.tuning_seconds
+        found = result.diagnostics
+        return result, (time.process_time() - start) * (1 - found.tuning_seconds / found.seconds)
 
     # A very short run takes what is not counted: the warm-up and the checks.
     fixed = min(run(16, 0)[1] for _ in range(3))
-    trajectories = int(4096 * seconds / min(run(4096, 0)[1] - fixed for _ in range(2)))
+    trial = min(2**19 // model.action.sites, 4096)
+    trajectories = int(trial * seconds / min(run(trial, 0)[1] - fixed for _ in range(2)))
     runs = (run(trajectories, 1 + k) for k in range(REPEATS))
     return _pooled(
         [{n: first(e.statistical) * np.sqrt(s - fixed) for n, e in r.items()} for r, s in runs]

@@ -28,7 +28,6 @@ RACES = {
     "pair": (("xx", "e0"), 1),
     "chain": (("xx", "e0"), 1),
     "rotor": (("chi",), 1),
-    "phi4": (("phi2", "chi2"), 3),
 }
 
 

@@ -19,7 +19,7 @@ def moments(potential, x, sites, spacing, link=None):
 
 
 def strip(length, width, m2, lam):
-    """phi2, chi2 and log_z of φ⁴ theory, by the transfer matrix between slices of one or two sites."""
+    """phi2, chi2 and log_z of φ⁴ theory, from slices that are one or two sites wide."""
     reach = np.sqrt(max(-m2, 0) / (2 * lam) + np.sqrt(40 / lam))
     step = 0.7 / np.sqrt(8 + 4 * abs(m2) + 6 * np.sqrt(lam))
     grid = np.arange(-np.ceil(reach / step), np.ceil(reach / step) + 1) * step

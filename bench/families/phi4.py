@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from brute_force import strip
+import cases
 
 import qmcosc as qo
 from families.several import sampled, spread
@@ -13,7 +13,7 @@ def _narrow(rng, length, width):
     # The wells lie at φ² = -m2/2lam, where a single site can afford to change sides.
     m2 = round(-2 * lam * rng.uniform(-0.1, 2.5), 2)
     settings = {"shape": (length, width), "m2": m2, "lam": lam}
-    return sampled(rng, settings, partial(strip, length, width, m2, lam), qo.Phi4)
+    return sampled(rng, settings, partial(cases.strip, length, width, m2, lam), qo.Phi4)
 
 
 def small(rng):

@@ -83,6 +83,9 @@ class Adviser:
         longer_ladder = _with_more_rungs(used, method.efficiency()[0])
         if longer_ladder and not (pilot.audit and contest.fault(longer_ladder)):
             return f"try proposal=Annealed(rungs={longer_ladder.rungs})"
+        # Cluster updates mix at any size, also where a trial of them would take too long.
+        if action.cluster_moves() is not None:
+            return "try hmc, if ln Z is not needed"
         spreads = self._once("chains", self._try_chains)
         if spreads is None or (needed := trajectories_needed(pilot.audit, spreads)) is None:
             return None

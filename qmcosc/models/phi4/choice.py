@@ -15,8 +15,9 @@ _NEARLY_GAUSSIAN, _NEAR_TRANSITION = 0.9, (0.2, 0.66)
 _LONG_RUN = 6e8
 # A short trial flatters the controls, since quasi-Monte Carlo later removes part of the same noise.
 _FLATTERY = 1.4
-# On fewer sites the controls leave little but the farthest sample's term, which is skew.
-_FEWEST_CONTROLLED = 12
+# On fewer sites the controls leave little but the farthest sample's term, which is skew. With a
+# lower ESS a trial cannot tell what they gain.
+_FEWEST_CONTROLLED, _LEAST_CONTROLLED_ESS = 12, 0.4
 
 
 def phi4_candidates(
@@ -38,7 +39,7 @@ def phi4_candidates(
 
 
 def _controls_help(pilot: Pilot, plain: Cascade, controlled: Cascade) -> bool:
-    if pilot.action.sites < _FEWEST_CONTROLLED:
+    if pilot.action.sites < _FEWEST_CONTROLLED or pilot.quick(plain).ess < _LEAST_CONTROLLED_ESS:
         return False
     return _FLATTERY * pilot.quick(controlled).price < pilot.quick(plain).price
 

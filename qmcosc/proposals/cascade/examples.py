@@ -60,8 +60,8 @@ class Examples:
         # The site itself comes last.
         every = np.c_[steps, np.zeros(len(steps), int)]
         places, present = np.unravel_index(np.maximum(every, 0), shape), every >= 0
-        apart = np.ravel_multi_index([p[:, :, None] - p[:, None] for p in places], shape, "wrap")
-        matrices = self.covariance[apart] * (present[:, :, None] & present[:, None])
+        apart = tuple(p[:, :, None] - p[:, None] for p in places)
+        matrices = self.covariance.reshape(shape)[apart] * (present[:, :, None] & present[:, None])
         matrices[:, diagonal, diagonal] = self.covariance[0] * (1 + 1e-10)
         weights = np.linalg.solve(matrices[:, :-1, :-1], matrices[:, :-1, -1:])[..., 0]
         shares = np.linalg.cholesky(matrices)[:, -1] ** 2

@@ -145,7 +145,8 @@ def _fit_kind(examples: Examples, grid: Floats, steps: Ints, tiles: int) -> Floa
         ranges=ranges,
     )
     _core.run_routine(routine)
-    return np.r_[ranges, (1 - predictor.sum()) / math.sqrt(left), predictor, weights]
+    pull = (1 - predictor.sum()) / math.sqrt(left)
+    return np.concatenate([ranges, [pull], predictor, weights])
 
 
 def _tiles(examples: Examples, layout: Layout, cost: float) -> Ints:

@@ -101,7 +101,7 @@ class Layout:
 
 
 def sources_of(lattice: Quartic, sites: Ints, steps: Ints) -> Ints:
-    """The neighbours of these sites. One that is missing is the row of zeros after the last site."""
+    """The neighbours of these sites. A missing one is the row of zeros after the last site."""
     return np.where(steps < 0, lattice.sites, _shifted(lattice.shape, sites, np.maximum(steps, 0)))
 
 

@@ -64,7 +64,7 @@ def _mirror(pulls: Floats) -> Floats:
     first score is left as it is."""
     normal = np.r_[0, pulls[1:]]
     normal[1:2] += np.copysign(math.hypot(*normal), normal[1:2])
-    return normal / (math.hypot(*normal) or 1)
+    return np.asarray(normal / (math.hypot(*normal) or 1))
 
 
 def _quantiles(fit: Fit) -> Quantiles:
