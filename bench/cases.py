@@ -20,7 +20,6 @@ def model(name: str):
         "pair": lambda: qo.Coupled(**PAIR),
         "chain": lambda: qo.Coupled(sites=20, spacing=0.1, potential=chain(8)),
         "rotor": lambda: qo.Rotor(sites=256, spacing=4 / 256, inertia=0.25),
-        "phi4": lambda: qo.Phi4(shape=(8, 8), m2=-4, lam=8),
     }[name]()
 
 

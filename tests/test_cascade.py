@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from brute_force import strip
 from reference import assert_agrees
+from shell import saved
 
 import qmcosc as qo
 
@@ -122,6 +123,13 @@ def test_a_saved_fit_is_used_as_it_is(critical, tmp_path, monkeypatch):
     assert proposal == critical.proposal == pickle.loads(pickle.dumps(proposal))
     monkeypatch.delattr("qmcosc.proposals.cascade.proposal.draw_examples")
     assert qo.estimate(replace(CRITICAL), proposal=proposal, **QUICK) == critical
+
+
+def test_the_command_line_gives_the_same_bits():
+    model, proposal = qo.Phi4(shape=(3, 4), m2=-4, lam=6), qo.Cascade(neighbours=12)
+    options = "--shape 3x4 --m2 -4 --lam 6 --proposal cascade --neighbours 12"
+    result = saved(f"--model phi4 {options} --samples 1024 --seed 1")
+    assert result == qo.estimate(model, proposal=proposal, **QUICK)
 
 
 def test_a_checkpoint_extends_to_the_same_bits(critical, tmp_path):
