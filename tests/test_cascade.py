@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from brute_force import strip
 from reference import assert_agrees
-from shell import saved
+from shell import call
 
 import qmcosc as qo
 
@@ -125,11 +125,12 @@ def test_a_saved_fit_is_used_as_it_is(critical, tmp_path, monkeypatch):
     assert qo.estimate(replace(CRITICAL), proposal=proposal, **QUICK) == critical
 
 
-def test_the_command_line_gives_the_same_bits():
+def test_the_command_line_gives_the_same_bits(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     model, proposal = qo.Phi4(shape=(3, 4), m2=-4, lam=6), qo.Cascade(neighbours=12)
     options = "--shape 3x4 --m2 -4 --lam 6 --proposal cascade --neighbours 12"
-    result = saved(f"--model phi4 {options} --samples 1024 --seed 1")
-    assert result == qo.estimate(model, proposal=proposal, **QUICK)
+    call(f"run --model phi4 {options} --samples 1024 --seed 1 --out run.json")
+    assert qo.load("run.json") == qo.estimate(model, proposal=proposal, **QUICK)
 
 
 def test_a_checkpoint_extends_to_the_same_bits(critical, tmp_path):
