@@ -50,6 +50,18 @@ def test_an_ordered_field_changes_its_sign():
     assert abs(result["m"].value) < 5 * result["m"].error < 0.15
 
 
+def test_a_line_of_sites_needs_no_tunnelling():
+    model = qo.Phi4(shape=(20,), m2=-4, lam=1)
+    assert_agrees(qo.hmc(model, trajectories=1024, seed=1), qo.exact(model))
+
+
+def test_domains_too_rare_to_meet_are_warned_of():
+    with pytest.warns(qo.ReliabilityWarning, match="domains of the other sign"):
+        result = qo.hmc(qo.Phi4(shape=(3, 1), m2=-3000, lam=800), trajectories=256, seed=1)
+    chi2 = result["chi2"]
+    assert chi2.value - strip(3, 1, -3000, 800)["chi2"] > 5 * chi2.error
+
+
 def test_a_checkpoint_extends_to_the_same_bits(tmp_path):
     qo.hmc(ORDERED, trajectories=100, seed=1, checkpoint=tmp_path / "chains.json")
     longer = qo.hmc(ORDERED, trajectories=256, checkpoint=tmp_path / "chains.json")

@@ -24,7 +24,8 @@ _ACCURACY = 3e-9
 
 def cross_check(model: Model, method: Method, estimates: Mapping[str, Estimate]) -> str | None:
     """The fault, if the run has missed paths that the operator knows of."""
-    action, is_chains = model.action, isinstance(method, Chains)
+    # Cluster chains need not cross a barrier, and have a check of their own.
+    action, is_chains = model.action, isinstance(method, Chains) and not method.has_clusters
     if not isinstance(action, Field) or action.transfer is None:
         return None
     if replicate_warning(len(method.ledger.counts), method.words.replicates):

@@ -63,6 +63,12 @@ class Excursions:
         shares = np.exp(self.log_shares - drawn / _ENOUGH) * (log_weights > np.log(heavy))
         return float(shares.max()), (shares[:, None] * np.abs(self.effects)).max(axis=0)
 
+    def rare(self, effective: float) -> tuple[float, Floats]:
+        """The same for a method that draws every kind of path at its true rate."""
+        shares = np.exp(self.log_shares - effective * np.exp(self.log_shares) / _ENOUGH)
+        shares *= self.to_well
+        return float(shares.max()), (shares[:, None] * np.abs(self.effects)).max(axis=0)
+
     def _log_weights(self, sampler: BareGaussian) -> Floats:
         stiffness, normals = sampler.paths.stiffness, sampler.paths.normals
         offsets, sites = self.profiles - sampler.paths.centre, self.field.sites

@@ -23,16 +23,13 @@ _HEAVY = 10.0
 _EFFECT = 4.0
 
 
-def missed_hops(field: Field, sampler: Sampler, effective: float) -> tuple[float, Floats]:
+def missed_hops(field: Field, sampler: Sampler | None, effective: float) -> tuple[float, Floats]:
     """The share of the paths with a hop that a run of so many effective samples misses, and how far
-    they may move each own column."""
+    they may move each own column. With no `sampler`, they are drawn at their true rate."""
     start = sampler.start if isinstance(sampler, AnnealedSampler) else sampler
     minima, fit, kinetic = field.wells.minima[:, 0], field.wells.fits[0], field.reference.kinetic
-    if (
-        field.sites == 1
-        or len(minima) < 2
-        or not (isinstance(start, BareGaussian) or start.draws_hops)
-    ):
+    may_miss = start is None or isinstance(start, BareGaussian) or start.draws_hops
+    if field.sites == 1 or len(minima) < 2 or not may_miss:
         return 0.0, np.zeros(field.columns)
     home, stiffness = minima[np.argmin(np.abs(minima - fit.centre[0]))], fit.stiffness[0]
     variance = np.mean(1 / (kinetic + stiffness))

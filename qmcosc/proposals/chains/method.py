@@ -17,12 +17,13 @@ from qmcosc.estimators.observables import Observable
 from qmcosc.estimators.readout import Readout
 from qmcosc.proposals.allowance import CUT_SHORT, Allowance
 from qmcosc.proposals.audit import Audit, Effort
-from qmcosc.proposals.chains.clusters import Clusters
 from qmcosc.proposals.chains.mixing import mixing_fault
 from qmcosc.proposals.chains.plan import ChainPlan, ChainWorker, output_shapes
+from qmcosc.proposals.chains.rare_domains import domain_fault
 from qmcosc.proposals.chains.segments import SEGMENTS, Segments
 from qmcosc.proposals.chains.slow_tails import Excursions, excursions, with_less_gain
 from qmcosc.proposals.chains.tuning import Tuning, autocorrelation, tune
+from qmcosc.proposals.field import Field
 from qmcosc.proposals.gaps import gap_fault
 from qmcosc.proposals.method import Method, Words
 from qmcosc.stats.estimate import Estimate
@@ -56,6 +57,7 @@ class Chains(Method):
         clusters = action.cluster_moves() if saved is None or _CLUSTERS in saved else None
         if (moves := clusters or action.moves()) is None:
             raise InputError("this model has no Markov moves; use estimate")
+        self.has_clusters = clusters is not None
         variates = action.controls(8) if controls else None
         self._remarks = idle_controls(controls, variates)
         loop = ChainLoop(action=action, moves=moves, estimator=action.estimator_with(variates))
@@ -130,6 +132,9 @@ class Chains(Method):
         mixing = mixing_fault(self.readout.action, self.ledger)
         if mixing is None and self._excursions() is Excursions.FEW:
             mixing = "a few slow excursions carry the error, and others may be missing"
+        if mixing is None and self.has_clusters:
+            assert isinstance(self.readout.action, Field)
+            mixing = domain_fault(self.readout.action, self.totals(), estimates)
         counts = self.totals().counts
         effort = Effort(count=len(counts), moves=counts.mean())
         return [mixing, gap_fault(self.audit, effort, self.readout, estimates)]
@@ -149,5 +154,5 @@ class Chains(Method):
         return 1 / autocorrelation(self.ledger.singles(), means, int(totals.counts.min())), None
 
     def sums(self) -> dict[str, Floats]:
-        mark = {_CLUSTERS: np.ones(1)} if isinstance(self.plan.loop.moves, Clusters) else {}
+        mark = {_CLUSTERS: np.ones(1)} if self.has_clusters else {}
         return self.ledger.sums() | self.plan.tuning.arrays() | mark
