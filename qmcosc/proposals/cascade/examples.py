@@ -59,7 +59,7 @@ class Examples:
         shape, diagonal = self.lattice.shape, np.arange(steps.shape[1] + 1)
         # The site itself comes last.
         every = np.c_[steps, np.zeros(len(steps), int)]
-        places, present = np.unravel_index(np.maximum(every, 0), shape), every >= 0
+        places, present = np.array(np.unravel_index(np.maximum(every, 0), shape)), every >= 0
         apart = tuple(p[:, :, None] - p[:, None] for p in places)
         matrices = self.covariance.reshape(shape)[apart] * (present[:, :, None] & present[:, None])
         matrices[:, diagonal, diagonal] = self.covariance[0] * (1 + 1e-10)

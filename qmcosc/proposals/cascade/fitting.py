@@ -26,6 +26,9 @@ _EXAMPLES, _ALL_EXAMPLES, _MOST_EXAMPLES = 6e4, 2.5e5, 1.6e7
 _TILE, _FIRST_TILES, _USUAL_COST = 128, 8, 120
 # A weight's first value is worth so many examples, unless it is one of the three leading weights.
 _RIDGE, _LEADING_RIDGE = 100.0, 0.01
+# Where a site's x² has a coefficient below -`_DEEP`·√fourth, its own wells outweigh all else.
+_DEEP = 3.0
+LARGEST_ENTRY = 1e12
 # One more neighbour is worth its time if it takes so much off the variance of a log-weight.
 _WORTH_A_NEIGHBOUR = 0.004
 
@@ -112,6 +115,8 @@ def _first_weights(
     weights = np.zeros(neighbours + _FIXED_TERMS)
     slope = max(1 / left - 8 * fourth * explained, 1 / variance)
     square = fourth * (2 * explained + 3 * left) - slope / 2
+    if lattice.square < -_DEEP * math.sqrt(fourth):
+        square = -lattice.square
     weights[_leading(neighbours)] = slope, square, -fourth
     return weights, least
 
@@ -145,6 +150,8 @@ def _fit_kind(examples: Examples, grid: Floats, steps: Ints, tiles: int) -> Floa
         ranges=ranges,
     )
     _core.run_routine(routine)
+    if tiles and not np.all(np.abs(np.r_[weights, ranges]) < LARGEST_ENTRY):
+        return _fit_kind(examples, grid, steps, 0)  # The first weights serve, if less well.
     pull = (1 - predictor.sum()) / math.sqrt(left)
     return np.concatenate([ranges, [pull], predictor, weights])
 

@@ -15,6 +15,7 @@ from qmcosc.proposals.cascade.controls import CascadeControls
 from qmcosc.proposals.cascade.examples import draw_examples
 from qmcosc.proposals.cascade.fitting import (
     FEWEST_NEIGHBOURS,
+    LARGEST_ENTRY,
     MOST_NEIGHBOURS,
     Fit,
     best_neighbours,
@@ -28,7 +29,6 @@ from qmcosc.proposals.pilot import Pilot
 MOST_SITES = 2**16
 # The field's range may be so many times the width of a site among its neighbours.
 MOST_WIDTHS = 200
-_LARGEST_ENTRY = 1e12
 
 Table = tuple[tuple[float, ...], ...]
 # The fits for each action that is still in use, by the `neighbours` that were asked for.
@@ -135,7 +135,7 @@ def _checked_fit(given: object) -> Fit:
     if table.ndim == 2 and len(table) and table.shape[1] in widths:
         fit = Fit(table)
         tilts, lows, highs = fit.ranges.T
-        bounded = np.all(np.abs(table) < _LARGEST_ENTRY) and np.all(fit.weights[:, -1] < 0)
+        bounded = np.all(np.abs(table) < LARGEST_ENTRY) and np.all(fit.weights[:, -1] < 0)
         if bounded and np.all((tilts >= 0) & (lows <= highs)):
             return fit
     raise InputError(
