@@ -53,6 +53,13 @@ def test_domains_too_rare_for_the_pilot_chains_are_counted(shape, m2, lam):
     assert_agrees(result, strip(*shape, m2, lam))
 
 
+@pytest.mark.parametrize(("shape", "m2", "lam"), [((12, 2), -55, 60), ((5, 1), -3000, 3000)])
+def test_a_field_that_is_nearly_an_ising_spin_keeps_most_samples(shape, m2, lam):
+    result = qo.estimate(qo.Phi4(shape=shape, m2=m2, lam=lam), **QUICK)
+    assert result.diagnostics.ess > 0.7
+    assert_agrees(result, strip(*shape, m2, lam))
+
+
 def test_controls_that_leave_less_error_than_the_unseen_hops_warn():
     model = qo.Phi4(shape=(2, 1), m2=-151, lam=43.7)
     with pytest.warns(qo.ReliabilityWarning, match="Cascade misses paths"):

@@ -94,6 +94,11 @@ class Quartic:
         """Each site's colour on a checkerboard, 0 or 1."""
         return np.asarray(np.indices(self.shape).sum(axis=0).ravel() % 2)
 
+    @property
+    def is_deep(self) -> bool:
+        """Whether a site has two distinct wells even among its neighbours, like an Ising spin."""
+        return self.square < -3 * math.sqrt(self.fourth)
+
     def width_at(self, x: float) -> float:
         """About the standard deviation of a site whose adjacent sites hold it near x."""
         bottom = max(-self.square, 0) / (2 * self.fourth) if self.fourth else 0

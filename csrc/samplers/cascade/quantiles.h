@@ -10,7 +10,7 @@ typedef struct {
     const double *curves; /* [stiffness][tilt][knot] */
     int stiffnesses, tilts, knots;
     /* Curves lie at whole numbers of `graded`, from `first_stiffness` and from a tilt of 0. */
-    double first_stiffness, per_octave, even_range;
+    double first_stiffness, stiffnesses_per_octave, tilts_per_octave, even_range;
     double per_score; /* knots in one unit of the score; the middle one is at 0 */
 } Quantiles;
 
@@ -21,7 +21,8 @@ static inline Quantiles read_quantiles(Recipe recipe) {
     READ(recipe, &table, tilts);
     READ(recipe, &table, knots);
     READ(recipe, &table, first_stiffness);
-    READ(recipe, &table, per_octave);
+    READ(recipe, &table, stiffnesses_per_octave);
+    READ(recipe, &table, tilts_per_octave);
     READ(recipe, &table, even_range);
     READ(recipe, &table, per_score);
     return table;
@@ -29,9 +30,9 @@ static inline Quantiles read_quantiles(Recipe recipe) {
 
 /* per_octave log2(1 + |x|/even_range), with the logarithm made linear within each octave. That is
  * what the bits of a double hold. */
-INLINE vec graded(const Quantiles *table, vec x) {
+INLINE vec graded(const Quantiles *table, double per_octave, vec x) {
     const word bits = (word)axpy(1 / table->even_range, vabs(x), splat(1)) - ONE_BITS;
-    return ((vec)(bits >> 12 | (word)splat(0x1p52)) - 0x1p52) * (0x1p-40 * table->per_octave);
+    return ((vec)(bits >> 12 | (word)splat(0x1p52)) - 0x1p52) * (0x1p-40 * per_octave);
 }
 
 /* Which of `cells` holds `place`, and in `into` how far into it that is. */
@@ -47,12 +48,14 @@ INLINE vec blend(vec a, vec b, vec share) { return vfma(share, b - a, a); }
 INLINE vec quantile(const Quantiles *table, vec tilt, vec stiffness, vec score, vec *slope) {
     /* The table holds positive tilts, and the others are their mirror images. */
     const word mirror = (word)tilt & SIGN_BIT;
-    const vec level = (vec)((word)graded(table, stiffness) ^ ((word)stiffness & SIGN_BIT));
+    const vec size = graded(table, table->stiffnesses_per_octave, stiffness);
+    const vec level = (vec)((word)size ^ ((word)stiffness & SIGN_BIT));
     const vec place =
         axpy(table->per_score, (vec)((word)score ^ mirror), splat((table->knots - 3) / 2));
     vec across, along, t, c[4];
     const vec row = cell_of(level - table->first_stiffness, table->stiffnesses - 1, &across);
-    const vec column = cell_of(graded(table, tilt), table->tilts - 1, &along);
+    const vec column =
+        cell_of(graded(table, table->tilts_per_octave, tilt), table->tilts - 1, &along);
     const vec knot = cell_of(place, table->knots - 3, &t);
     const Offsets at = {to_indices(axpy(table->knots, axpy(table->tilts, row, column), knot))};
     const double *low = table->curves, *high = low + table->tilts * table->knots;

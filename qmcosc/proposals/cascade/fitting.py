@@ -26,8 +26,7 @@ _EXAMPLES, _ALL_EXAMPLES, _MOST_EXAMPLES = 6e4, 2.5e5, 1.6e7
 _TILE, _FIRST_TILES, _USUAL_COST = 128, 8, 120
 # A weight's first value is worth so many examples, unless it is one of the three leading weights.
 _RIDGE, _LEADING_RIDGE = 100.0, 0.01
-# Where a site's x² has a coefficient below -`_DEEP`·√fourth, its own wells outweigh all else.
-_DEEP = 3.0
+# A fit with a larger number in it has diverged.
 LARGEST_ENTRY = 1e12
 # One more neighbour is worth its time if it takes so much off the variance of a log-weight.
 _WORTH_A_NEIGHBOUR = 0.004
@@ -115,7 +114,7 @@ def _first_weights(
     weights = np.zeros(neighbours + _FIXED_TERMS)
     slope = max(1 / left - 8 * fourth * explained, 1 / variance)
     square = fourth * (2 * explained + 3 * left) - slope / 2
-    if lattice.square < -_DEEP * math.sqrt(fourth):
+    if lattice.is_deep:
         square = -lattice.square
     weights[_leading(neighbours)] = slope, square, -fourth
     return weights, least

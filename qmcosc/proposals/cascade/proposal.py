@@ -46,7 +46,7 @@ class Cascade(Proposal):
         neighbours: How many earlier sites each site sees, a multiple of 4 from 8 to 64. None is
             tuned.
         fit: The fitted densities, as an earlier result's proposal holds them. None fits them.
-        controls: Whether to draw the last sites too, and subtract control variates.
+        controls: Whether to subtract control variates, which pays away from the transition.
         coefficients: How much of each control variate to subtract. None fits them on a pilot run.
     """
 

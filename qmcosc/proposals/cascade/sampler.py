@@ -67,12 +67,14 @@ def _mirror(pulls: Floats) -> Floats:
     return np.asarray(normal / (math.hypot(*normal) or 1))
 
 
-def _quantiles(fit: Fit) -> Quantiles:
+def _quantiles(fit: Fit, deep: bool) -> Quantiles:
     """For all sites but the first, with a margin beyond the examples."""
     tilts, lows, highs = fit.ranges[min(len(fit.ranges) - 1, 1) :].T
     low, high = np.clip([lows.min(), highs.max()], *_STIFFNESSES)
     margin = 1 + (high - low) / 8
-    return standard_quantiles(min(1.5 * tilts.max() + 4, _MOST_TILT), low - margin, high + margin)
+    return standard_quantiles(
+        min(1.5 * tilts.max() + 4, _MOST_TILT), low - margin, high + margin, deep
+    )
 
 
 def cascade_stages(
@@ -82,7 +84,7 @@ def cascade_stages(
     sampler = CascadeSampler(
         lattice=lattice,
         layout=layout,
-        quantiles=_quantiles(fit),
+        quantiles=_quantiles(fit, lattice.is_deep),
         first=positive_quantiles(fit.ranges[0, 1], widths[0]),
         last=site_quantiles(lattice),
         predictors=fit.predictors,
