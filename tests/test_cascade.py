@@ -72,6 +72,12 @@ def test_it_is_chosen_at_the_transition_and_keeps_its_samples(critical):
     assert abs(critical["chi2"].value - 1.897) < 5 * np.hypot(critical["chi2"].error, 0.005)
 
 
+def test_it_is_chosen_at_the_transition_of_a_weak_coupling_too():
+    result = qo.estimate(qo.Phi4(shape=(8, 8), m2=-0.475, lam=0.3), **QUICK)
+    assert isinstance(result.proposal, qo.Cascade)
+    assert result.diagnostics.ess > 0.95
+
+
 def test_a_larger_lattice_gives_the_known_partition_function():
     result = qo.estimate(qo.Phi4(shape=(16, 16), m2=-4, lam=5), samples=256, seed=1)
     assert result.diagnostics.ess > 0.9

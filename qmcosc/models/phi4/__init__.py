@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated
 
 from qmcosc._checks import integer, real, store
@@ -86,9 +86,9 @@ class Phi4(Model):
         return phi4_field(self.shape, self.profile)
 
     def default_proposal(self, contest: "Contest") -> tuple["Proposal", str]:
-        from qmcosc.models.phi4.choice import phi4_candidates
+        from qmcosc.models.phi4.choice import phi4_proposal
 
-        return contest.winner(partial(phi4_candidates, contest))
+        return phi4_proposal(contest)
 
     def solve(self) -> "Solution":
         from qmcosc.models.phi4.exact import solve

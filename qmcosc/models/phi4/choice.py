@@ -20,16 +20,32 @@ _FLATTERY = 1.4
 _FEWEST_CONTROLLED, _LEAST_CONTROLLED_ESS = 12, 0.4
 
 
-def phi4_candidates(
-    contest: Contest, pilot: Pilot, sound: Mapping[Proposal, Trial]
-) -> Iterator[Proposal]:
-    """`Centroid` comes first, since it needs no fit."""
+def phi4_proposal(contest: Contest) -> tuple[Proposal, str]:
+    """The best for this run, and why. `Centroid` is tried first, since it needs no fit."""
+    pilot = contest.pilot
     if pilot.field.transfer is not None or obstacle(pilot.field):
-        yield from field_candidates(pilot, sound)
-        return
-    yield (centroid := Centroid().searched(pilot))
-    if centroid in sound and not _fit_may_pay(contest, sound[centroid]):
-        return
+        return contest.winner(field_candidates)
+    centroid = Centroid().searched(pilot)
+    trial, (low, high) = pilot.quick(centroid), _NEAR_TRANSITION
+    near = low < pilot.action.report(contest.columns(trial))["binder"] < high
+    long = contest.operations(trial) > _LONG_RUN * math.sqrt(pilot.action.sites)
+    fit_may_pay = trial.ess < _NEARLY_GAUSSIAN and (near or long)
+
+    def candidates(pilot: Pilot, sound: Mapping[Proposal, Trial]) -> Iterator[Proposal]:
+        yield centroid
+        if fit_may_pay or not sound:
+            yield from _cascades(pilot, sound)
+
+    best, reason = contest.winner(candidates)
+    if best == centroid and fit_may_pay and near and not pilot.allowance.was_cut:
+        # Here the cascade's error falls faster with the samples than a short trial shows.
+        cascade = Cascade().searched(pilot)
+        if contest.fault(cascade) is None:
+            return cascade, "the field is near its transition"
+    return best, reason
+
+
+def _cascades(pilot: Pilot, sound: Mapping[Proposal, Trial]) -> Iterator[Proposal]:
     plain = Cascade().searched(pilot)
     controlled = replace(plain, controls=True)
     if _controls_help(pilot, plain, controlled):
@@ -42,12 +58,3 @@ def _controls_help(pilot: Pilot, plain: Cascade, controlled: Cascade) -> bool:
     if pilot.action.sites < _FEWEST_CONTROLLED or pilot.quick(plain).ess < _LEAST_CONTROLLED_ESS:
         return False
     return _FLATTERY * pilot.quick(controlled).price < pilot.quick(plain).price
-
-
-def _fit_may_pay(contest: Contest, centroid: Trial) -> bool:
-    action, (low, high) = contest.pilot.action, _NEAR_TRANSITION
-    if centroid.ess > _NEARLY_GAUSSIAN:
-        return False
-    if contest.operations(centroid) > _LONG_RUN * math.sqrt(action.sites):
-        return True
-    return bool(low < action.report(contest.columns(centroid))["binder"] < high)
