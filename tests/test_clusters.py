@@ -58,8 +58,8 @@ def test_a_line_of_sites_needs_no_tunnelling():
 def test_domains_too_rare_to_meet_are_warned_of():
     with pytest.warns(qo.ReliabilityWarning, match="domains of the other sign"):
         result = qo.hmc(qo.Phi4(shape=(3, 1), m2=-3000, lam=800), trajectories=256, seed=1)
-    chi2 = result["chi2"]
-    assert chi2.value - strip(3, 1, -3000, 800)["chi2"] > 5 * chi2.error
+    phi2 = result["phi2"]
+    assert phi2.value - strip(3, 1, -3000, 800)["phi2"] > 5 * phi2.error
 
 
 def test_a_checkpoint_extends_to_the_same_bits(tmp_path):

@@ -12,10 +12,14 @@ from qmcosc.stats.pooling import Totals
 
 # A domain lasts for about so many trajectories.
 _LIFETIME = 4
+# Below this Binder cumulant, fluctuations make domains common, whatever their classical action.
+_ORDERED = 0.66
 
 
 def domain_fault(field: Field, totals: Totals, estimates: Mapping[str, Estimate]) -> str | None:
     """Which values they may move by more than the error, if any."""
+    if estimates["binder"].value < _ORDERED:
+        return None
     moves = float(totals.counts.sum())
     walls, hops = excursions(field).rare(moves / _LIFETIME), missed_hops(field, None, moves)
     columns = totals.sums[:, : field.columns].sum(axis=0) / moves
