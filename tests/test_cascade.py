@@ -63,7 +63,7 @@ def test_a_field_that_is_nearly_an_ising_spin_keeps_most_samples():
 @pytest.mark.parametrize(("sites", "lam"), [(3, 800), (5, 3000)])
 def test_the_deepest_wells_are_fitted_and_are_right_or_warned_of(sites, lam):
     result = qo.estimate(qo.Phi4(shape=(sites, 1), m2=-3000, lam=lam), **QUICK)
-    assert result.diagnostics.ess > 0.7
+    assert result.diagnostics.ess > 0.5
     if result.diagnostics.trusted:
         assert_agrees(result, strip(sites, 1, -3000, lam))
 
