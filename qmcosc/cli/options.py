@@ -29,7 +29,9 @@ Settings = Mapping[str, Any]
 Options = dict[str, dict[str, Any]]
 Function = Callable[..., Any]
 
-_PROPOSALS = {name.lower(): name for name in ("Gaussian", "Centroid", "Bridge", "Annealed")}
+_PROPOSALS = {
+    name.lower(): name for name in ("Gaussian", "Centroid", "Bridge", "Annealed", "Cascade")
+}
 _POINTS = {
     "sobol": "Sobol",
     "lattice": "Lattice",
@@ -91,7 +93,8 @@ PROPOSAL = table(
     nodes=(WHOLE, "bridge, or annealed from it: the size of its tables.  [default: tuned]"),
     mesh=(WHOLE, "bridge: the nodes of a mesh that follows the potential, in place of --nodes."),
     rungs=(WHOLE, "annealed: the number of its steps.  [default: tuned]"),
-    controls=(bool, "Control variates.  [default: on, but off for gaussian]"),
+    neighbours=(WHOLE, "cascade: the earlier sites that each site sees.  [default: tuned]"),
+    controls=(bool, "Control variates.  [default: on, but off for gaussian and cascade]"),
 )
 POINTS = table(
     points=(choice(*_POINTS), "By default sobol; lattice with --vector, and net with --path."),

@@ -101,6 +101,10 @@ class Action(ABC):
         """Its Markov moves, if it has any."""
         return None
 
+    def cluster_moves(self) -> Moves | None:
+        """Moves with cluster updates, if it has any. `hmc` prefers them."""
+        return None
+
     def chain_starts(self) -> Floats:
         """Constant paths, one a row of components, over which Markov chains start."""
         return np.zeros((1, self.components))
@@ -138,6 +142,12 @@ class Action(ABC):
         named = self.estimator.named_columns
         names = [name for name in ("squares", "virial") if name in named] or named
         return [self.estimator.place(name) for name in names]
+
+    @property
+    def piled_up(self) -> tuple[str, ...]:
+        """The own observables whose terms crowd at some values, so that an ordinary tail beyond
+        them looks heavy. Others must show any tail that these truly have."""
+        return ()
 
     def estimator_with(self, controls: Controls | None) -> Estimator:
         return self.estimator if controls is None else Joined((self.estimator, controls))

@@ -21,6 +21,7 @@ from qmcosc.models.exact import exact as exact_values
 from qmcosc.models.molecule.base import Molecular
 from qmcosc.models.molecule.distribution import Distribution
 from qmcosc.plot._figure import Canvas, colour, only, row_label
+from qmcosc.plot._picture import add_picture
 from qmcosc.proposals import Proposal
 from qmcosc.results.result import Result
 
@@ -91,7 +92,8 @@ def paths(
 ) -> Figure:
     """`n` typical paths of a model, or of a result's model: they are picked by their weights.
 
-    A field shows its mean over each time slice, and a rotor its angle unwound.
+    A field shows its mean over each time slice, beside a picture of the first configuration. A
+    rotor shows its angle unwound.
 
     Args:
         model: The lattice action, or a `Result` that has one.
@@ -130,4 +132,6 @@ def paths(
     if isinstance(model, Molecular):
         moved = f"distance from the minimum, {model.molecule.units.length}"
         return canvas.finish("imaginary time, fs", moved, trusted=trusted)
+    if (plane := model.picture(picked[0])) is not None:
+        add_picture(canvas.ax, plane, model.symbol, widen=ax is None)
     return canvas.finish("t", f"{model.symbol}(t)", trusted=trusted)

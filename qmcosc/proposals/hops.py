@@ -23,12 +23,13 @@ _HEAVY = 10.0
 _EFFECT = 4.0
 
 
-def missed_hops(field: Field, sampler: Sampler, effective: float) -> tuple[float, Floats]:
+def missed_hops(field: Field, sampler: Sampler | None, effective: float) -> tuple[float, Floats]:
     """The share of the paths with a hop that a run of so many effective samples misses, and how far
-    they may move each own column."""
+    they may move each own column. With no `sampler`, they are drawn at their true rate."""
     start = sampler.start if isinstance(sampler, AnnealedSampler) else sampler
     minima, fit, kinetic = field.wells.minima[:, 0], field.wells.fits[0], field.reference.kinetic
-    if field.sites == 1 or len(minima) < 2 or not isinstance(start, BareGaussian):
+    may_miss = start is None or isinstance(start, BareGaussian) or start.draws_hops
+    if field.sites == 1 or len(minima) < 2 or not may_miss:
         return 0.0, np.zeros(field.columns)
     home, stiffness = minima[np.argmin(np.abs(minima - fit.centre[0]))], fit.stiffness[0]
     variance = np.mean(1 / (kinetic + stiffness))
@@ -38,10 +39,11 @@ def missed_hops(field: Field, sampler: Sampler, effective: float) -> tuple[float
 
     # The other sites hold this one by a spring: its Gaussian's precision, less its own part.
     spring = 1 / variance - stiffness
-    true = _shares(field.wells.energy(x[:, None]) + spring * (x - home) ** 2 / 2)
-    # The path's mean is in the well, wherever the sampler might have put it.
-    precision = np.r_[stiffness, kinetic[1:] + start.paths.stiffness[0]]
-    drawn = _shares((x - home) ** 2 / (2 * np.mean(1 / precision)))
+    drawn = true = _shares(field.wells.energy(x[:, None]) + spring * (x - home) ** 2 / 2)
+    if isinstance(start, BareGaussian):
+        # The path's mean is in the well, wherever the sampler might have put it.
+        precision = np.r_[stiffness, kinetic[1:] + start.paths.stiffness[0]]
+        drawn = _shares((x - home) ** 2 / (2 * np.mean(1 / precision)))
     outward = np.flatnonzero(away)[np.argsort(np.abs(x[away] - home))]
     true, drawn = true[outward], drawn[outward]
     if isinstance(sampler, AnnealedSampler):

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from qmcosc.models.phi4.action import Phi4Field
     from qmcosc.models.transfer.solution import Solution
     from qmcosc.potentials import Profile
+    from qmcosc.proposals.base import Proposal
+    from qmcosc.proposals.choice import Contest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,10 +85,20 @@ class Phi4(Model):
 
         return phi4_field(self.shape, self.profile)
 
+    def default_proposal(self, contest: "Contest") -> tuple["Proposal", str]:
+        from qmcosc.models.phi4.choice import phi4_proposal
+
+        return phi4_proposal(contest)
+
     def solve(self) -> "Solution":
         from qmcosc.models.phi4.exact import solve
 
         return solve(self.shape, self.m2, self.lam, self.polynomial, self.profile)
+
+    def picture(self, path: "Floats") -> "Floats | None":
+        """Along time and the first other axis that has more than one site."""
+        across = [side for side in self.shape[1:] if side > 1]
+        return path.reshape(self.shape[0], across[0], -1)[..., 0] if across else None
 
     def curves(self, paths: "Floats") -> "Floats":
         """The mean over each time slice."""
