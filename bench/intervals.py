@@ -22,7 +22,7 @@ def study(name: str, seeds: int, tolerance: bool) -> tuple[list[float], float]:
     """The coverage of each observable that is not exact, and the share of runs that warn."""
     model = cases.model(name)
     truth, first = qo.exact(model), qo.estimate(model, seed=seeds)
-    sizes = model.action.sizes({key: e.value for key, e in first.items()})
+    sizes = model.core_action.sizes({key: e.value for key, e in first.items()})
     rtol = max(first[key].error / sizes[key] for key in model.names[:-1])
     exact = [key for key, e in first.items() if e.error < 1e-10]
     held, warned = [], 0

@@ -90,9 +90,9 @@ def test_the_chance_of_a_hop_matches_a_sum_over_three_sites():
     pairs = kernel * (kernel @ kernel).T
     truth = pairs[np.multiply.outer(x, x) < 0].sum() / pairs.sum()
     model = qo.Oscillator(sites=3, spacing=1.0, mu2=-12.0, lam=1.0)
-    assert coverage.hops(survey(necklace_of(model.action))) == pytest.approx(truth, rel=0.5)
+    assert coverage.hops(survey(necklace_of(model.core_action))) == pytest.approx(truth, rel=0.5)
 
 
 def test_a_single_smooth_well_hides_nothing():
-    field = qo.Oscillator(sites=40, spacing=0.1, mu2=1.0, lam=1.0, friction=2.0).action
+    field = qo.Oscillator(sites=40, spacing=0.1, mu2=1.0, lam=1.0, friction=2.0).core_action
     assert coverage.Gaussians(field).unseen()[0] == 0

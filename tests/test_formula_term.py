@@ -67,7 +67,7 @@ def test_a_hole_that_paths_reach_is_an_error(run):
     # The disc is too small for the search of the potential to meet.
     text = "x² + y² + 1e-9*sqrt((x - 0.61)² + (y - 0.37)² - 1e-4)"
     model = qo.Coupled(**LATTICE, potential=text)
-    assert model.action is not None
+    assert model.core_action is not None
     with pytest.raises(qo.InputError, match=r"NaN at x=\(0.6"):
         run(model, seed=1, threads=2)
 
@@ -114,7 +114,7 @@ def particle(potential):
     ],
 )
 def test_a_particle_runs_its_formula_if_that_is_quick_and_as_exact_as_its_table(text, compiled):
-    assert isinstance(particle(text).action.potential, CompiledTableTerm) == compiled
+    assert isinstance(particle(text).core_action.potential, CompiledTableTerm) == compiled
 
 
 @pytest.mark.parametrize("text", ["abs(x - 30)", "cosh(x) + 0.2*x", "x² + sqrt(400 - x²)"])

@@ -117,6 +117,8 @@ def test_chains_that_never_move_are_not_trusted(monkeypatch):
     model = qo.Coupled(
         sites=16, spacing=0.25, coordinates=2, potential="(x^2 + y^2)^0.25 + (x^2 + y^2)^2"
     )
-    monkeypatch.setattr(type(model.action), "chain_starts", lambda action: action.wells.centres)
+    monkeypatch.setattr(
+        type(model.core_action), "chain_starts", lambda action: action.wells.centres
+    )
     with pytest.warns(qo.ReliabilityWarning, match="32 of the 32 chains accept almost no move"):
         qo.hmc(model, trajectories=16, seed=1)

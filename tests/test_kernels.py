@@ -28,8 +28,10 @@ SMALL = qo.Oscillator(sites=7, spacing=0.3, mu2=-1, lam=0.5)
 
 
 def kernel_for(model, stream=None):
-    stages = qo.Gaussian(mu2_sim=1.0).stages(model.action)
-    return _core.Kernel(SamplingLoop(action=model.action, stream=stream, sampler=stages.sampler))
+    stages = qo.Gaussian(mu2_sim=1.0).stages(model.core_action)
+    return _core.Kernel(
+        SamplingLoop(action=model.core_action, stream=stream, sampler=stages.sampler)
+    )
 
 
 def test_the_inverse_normal_is_good_to_1e_15():

@@ -74,7 +74,7 @@ def test_strong_friction_on_three_sites_is_a_stiffer_link():
 
 def test_the_survey_finds_the_share_of_a_plateau():
     model, truth = hard("plateau")
-    powers, shape = survey(necklace_of(model.action)), model.profile
+    powers, shape = survey(necklace_of(model.core_action)), model.profile
     x = shape.origin + shape.scale * powers.x
     assert powers.probabilities @ x**4 == pytest.approx(truth["x4"], rel=0.5)
 

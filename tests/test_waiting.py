@@ -117,7 +117,7 @@ def test_a_time_too_short_for_the_least_run_is_reported(slow_machine):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a timer's signal")
 @pytest.mark.parametrize("threads", [1, 2])
 def test_ctrl_c_does_not_wait_for_a_long_sample(threads):
-    action = qo.Phi4(shape=(128, 128), m2=1.0, lam=1.0).action
+    action = qo.Phi4(shape=(128, 128), m2=1.0, lam=1.0).core_action
     ladder = qo.Annealed(rungs=4096, mu2_sim=1.0, schedule=[(0, 0.1), (1, 0.1)]).stages(action)
     stream = qo.Sobol().stream(action.variables, 8)
     kernel = _core.Kernel(

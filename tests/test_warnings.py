@@ -37,10 +37,12 @@ def test_even_weights_do_not_hide_missed_crossings():
 @pytest.mark.parametrize("case", ["t5", "t15", "tunnel-b"])
 def test_the_share_of_crossing_paths_is_that_of_the_gap(case):
     model = oscillator(case)
-    ladder = qo.Annealed(mu2_sim=25, rungs=1, schedule=[(0, 0.1), (1, 0.1)]).stages(model.action)
-    in_one_well = qo.Centroid(mu2_sim=25).stages(model.action).sampler
+    ladder = qo.Annealed(mu2_sim=25, rungs=1, schedule=[(0, 0.1), (1, 0.1)]).stages(
+        model.core_action
+    )
+    in_one_well = qo.Centroid(mu2_sim=25).stages(model.core_action).sampler
     stages = replace(ladder, sampler=replace(ladder.sampler, start=in_one_well))
-    share = excursions(model.action).missed(stages, 1000)[0]
+    share = excursions(model.core_action).missed(stages, 1000)[0]
     assert 0.5 < share / (1 - 1 / np.cosh(CASES[case]["gap"] * model.time / 2)) < 3
 
 

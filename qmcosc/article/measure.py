@@ -46,7 +46,7 @@ class _Bench:
         self.threads, self.tuned = thread_count(threads), cache(self._tune)
 
     def _tune(self, setup: Setup) -> Proposal:
-        return tune(setup.model, setup.proposal, Pilot(setup.model.action, self.threads))
+        return tune(setup.model, setup.proposal, Pilot(setup.model.core_action, self.threads))
 
     def curve(self, series: Series) -> Curve:
         setup, total = series.setup, series.repeats * REPLICATES

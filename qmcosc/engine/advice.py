@@ -66,7 +66,7 @@ class Adviser:
         return self._for_chains(method, estimates) or NO_REMEDY
 
     def _for_weights(self, method: Weighted) -> str | None:
-        used, pilot, action = method.choice.proposal, method.choice.pilot, self._model.action
+        used, pilot, action = method.choice.proposal, method.choice.pilot, self._model.core_action
         if pilot.allowance.was_cut:
             return "try a larger max_seconds, since this one cut the tuning short"
         pilot.allowance = self._allowance()
@@ -90,7 +90,7 @@ class Adviser:
         return f"try hmc{longer}, if ln Z is not needed"
 
     def _for_chains(self, method: Chains, estimates: Mapping[str, Estimate]) -> str | None:
-        action, done = self._model.action, int(method.ledger.counts[0])
+        action, done = self._model.core_action, int(method.ledger.counts[0])
         pilot = Pilot(action, self._threads, self._allowance())
         if (best := self._sound_proposal(self._contest(pilot, DEFAULT_SAMPLES))) is not None:
             return f"try estimate, for which proposal={type(best).__name__}() passed a short trial"
@@ -110,7 +110,9 @@ class Adviser:
 
     def _once(self, question: Hashable, trial: Callable[[], T]) -> T:
         """The trial's outcome. It is kept for further runs of the model, unless time limited it."""
-        known = _OUTCOMES.setdefault(self._model.action, {}) if self._deadline == math.inf else {}
+        known = (
+            _OUTCOMES.setdefault(self._model.core_action, {}) if self._deadline == math.inf else {}
+        )
         if question not in known:
             known[question] = trial()
         return cast(T, known[question])
@@ -126,7 +128,7 @@ class Adviser:
 
     def _try_chains(self) -> dict[str, Floats] | None:
         """The `_spreads` of short chains, if they mix."""
-        action, allowance, threads = self._model.action, self._allowance(), self._threads
+        action, allowance, threads = self._model.core_action, self._allowance(), self._threads
         moves, (fewest, most) = action.moves(), _TRIAL_TRAJECTORIES
         if moves is None or _TRIAL_CHAINS * fewest * moves.cost(8) > _OPERATIONS:
             return None

@@ -24,7 +24,7 @@ _ACCURACY = 3e-9
 
 def cross_check(model: Model, method: Method, estimates: Mapping[str, Estimate]) -> str | None:
     """The fault, if the run has missed paths that the operator knows of."""
-    action, is_chains = model.action, isinstance(method, Chains)
+    action, is_chains = model.core_action, isinstance(method, Chains)
     if not isinstance(action, Field) or action.transfer is None:
         return None
     if replicate_warning(len(method.ledger.counts), method.words.replicates):

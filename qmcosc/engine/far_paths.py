@@ -33,7 +33,7 @@ _LOG_NEGLIGIBLE = -40.0
 
 def far_fault(model: Model, estimates: Mapping[str, Estimate]) -> str | None:
     """Which values the paths on a far plateau may move by more than their error, if any."""
-    field, height = model.action, model.far_potential()
+    field, height = model.core_action, model.far_potential()
     if height is None or not isinstance(field, Field):
         return None
     values = {name: np.asarray(estimate.value) for name, estimate in estimates.items()}

@@ -135,7 +135,7 @@ class Run:
         if size < goal.samples or not goal.has_tolerance:
             return False
         # An inspection can only widen the errors, so it waits until the replicates agree.
-        met = partial(goal.met, self._model.action)
+        met = partial(goal.met, self._model.core_action)
         return met(self._method.estimates()) and met(self._inspected().estimates)
 
     def _inspected(self) -> Inspected:

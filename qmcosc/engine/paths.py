@@ -52,7 +52,7 @@ def sample(
     threads = thread_count(threads, numbers)
     if points.prefers_powers_of_two:
         warn_unbalanced("n", n)
-    action = model.action
+    action = model.core_action
     stages = choose(model, {"paths": len}, proposal, Pilot(action, threads), goal).stages
     stream = points.stream(stages.sampler.dims, n, stages.importance)
     paths, log_weights = draw_paths(action, stages, stream, key, n, threads)

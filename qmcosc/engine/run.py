@@ -168,7 +168,7 @@ def hmc(
     wanted = _checked(model, observables)
     names = [name for name in (*model.names, *wanted) if name != "log_z"]
     trajectories = integer("trajectories", trajectories, SEGMENTS, MAX_TRAJECTORIES)
-    most_chains = min(MAX_CHAINS, max(2**28 // model.action.variables, 32))
+    most_chains = min(MAX_CHAINS, max(2**28 // model.core_action.variables, 32))
     goal = Goal(
         samples=trajectories,
         replicates=integer("chains", chains, 2, most_chains),
@@ -238,7 +238,7 @@ def _carry_out(
     have been made by the same method, with the same `settings`."""
     flag("progress", progress)
     seed = None if seed is None else _seeds.resolve(seed)
-    team = thread_count(threads, model.action.variables)
+    team = thread_count(threads, model.core_action.variables)
     with open_checkpoint(checkpoint) as file:
         if file is not None:
             check_known(model, *settings.values())
@@ -248,8 +248,8 @@ def _carry_out(
             check_executor(executor, functions(model, observables))
 
         def former_probe() -> Probe:
-            assert model.action.former_potential is not None
-            former = replace(model.action, potential=model.action.former_potential)
+            assert model.core_action.former_potential is not None
+            former = replace(model.core_action, potential=model.core_action.former_potential)
             return tuned(former, file, 1, Allowance()).plan.worker(1).probe()
 
         # Those who ask for more than the default, or for a time, know that they will wait.
@@ -257,7 +257,7 @@ def _carry_out(
         announced &= not progress and goal.max_seconds is None
         with tuning_progress(progress, words.progress, announced) as report:
             allowance = Allowance(goal.max_seconds, started, report=report)
-            method = tuned(model.action, file, team, allowance)
+            method = tuned(model.core_action, file, team, allowance)
         run = Run(
             model=model,
             method=method,
@@ -267,7 +267,7 @@ def _carry_out(
             threads=1 if executor is not None and threads is None else team,
             executor=executor,
             file=file,
-            former_probe=None if model.action.former_potential is None else former_probe,
+            former_probe=None if model.core_action.former_potential is None else former_probe,
             started=started,
         )
         result, warnings = run.complete(progress, announced)

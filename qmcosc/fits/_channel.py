@@ -20,4 +20,4 @@ def correlator_named(result: Result, name: str) -> Correlator:
 def channel(model: Model, power: int) -> Channel:
     if any(isinstance(f, AbsentFunction) for f in functions(model, {}).values()):
         return Channel(crowded=len(model.shape) > 1 or power % 2 == 0, quanta=2 - power % 2)
-    return model.action.channel(power)
+    return model.core_action.channel(power)

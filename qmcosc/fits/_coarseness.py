@@ -65,7 +65,7 @@ def coarsest_spacing(model: Model) -> float | None:
     potential to examine."""
     if any(isinstance(f, AbsentFunction) for f in functions(model, {}).values()):
         return None
-    field, scale = model.action, 1.0
+    field, scale = model.core_action, 1.0
     if not isinstance(field, Field):
         return None
     for axis in np.unique(np.linspace(0, field.components - 1, _MOST_DIRECTIONS).round()):

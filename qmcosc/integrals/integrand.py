@@ -56,12 +56,12 @@ class Integrand:
         if self.name == WEIGHT:
             return np.ones(len(columns))
         controls, coefficients = self.stages.controls, self.proposal.coefficients
-        own = subtract_controls(self.model.action, controls, coefficients, columns)
-        return self.model.action.report(own)[self.name]
+        own = subtract_controls(self.model.core_action, controls, coefficients, columns)
+        return self.model.core_action.report(own)[self.name]
 
     def _sample(self, z: ArrayLike, keep_paths: bool = False) -> tuple[Floats, Floats, Floats]:
         """The weights, the measured columns and, if they are kept, the paths."""
-        points, action = np.array(z, dtype=float, order="C"), self.model.action
+        points, action = np.array(z, dtype=float, order="C"), self.model.core_action
         if points.ndim != 2 or points.shape[1] != self.dim:
             raise InputError(f"the points have shape {points.shape}; use (n, {self.dim})")
         if not 0 <= points.min(initial=0) <= points.max(initial=1) <= 1:
@@ -81,7 +81,7 @@ class _SmoothIntegrand(Integrand):
 
     def normal_gradient(self, z: ArrayLike) -> Floats:
         """∂f/∂y at the points z, with y = Φ⁻¹(z)."""
-        field, sampler = self.model.action, self.stages.sampler
+        field, sampler = self.model.core_action, self.stages.sampler
         assert isinstance(field, ScalarField)
         assert field.polynomial is not None
         assert isinstance(sampler, GaussianSampler)
@@ -133,7 +133,7 @@ def integrand(model: Model, name: str, *, proposal: Proposal | None = None) -> I
         name: One of the model's own observables, or "weight".
         proposal: The map from the cube to paths.
     """
-    action = checked_model(model).action
+    action = checked_model(model).core_action
     if name == "log_z":
         raise InputError(f"name='log_z' is no ratio; use {WEIGHT!r}, whose integral gives Z")
     one_of("name", name, (WEIGHT, *model.names[:-1]))

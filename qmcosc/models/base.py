@@ -65,7 +65,7 @@ class Model(ABC):
     def _make_action(self) -> "Action": ...
 
     @cached_property
-    def action(self) -> "Action":
+    def core_action(self) -> "Action":
         """The model in the form that proposals and the core use."""
         return self._make_action()
 
