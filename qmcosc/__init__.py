@@ -40,6 +40,8 @@ _HOMES = {
     "stats.estimate": ["Estimate"],
     "results.result": ["Result", "load"],
     "models.exact": ["exact"],
+    "models.schwinger.loops": ["WilsonLoop"],
+    "models.schwinger.proposal": ["Plaquettes"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
@@ -63,6 +65,8 @@ if TYPE_CHECKING:
     from qmcosc.integrals.sensitivities import sensitivities as sensitivities
     from qmcosc.models import *  # noqa: F403
     from qmcosc.models.exact import exact as exact
+    from qmcosc.models.schwinger.loops import WilsonLoop as WilsonLoop
+    from qmcosc.models.schwinger.proposal import Plaquettes as Plaquettes
     from qmcosc.points import DigitalNet as DigitalNet
     from qmcosc.points import Lattice as Lattice
     from qmcosc.points import MersenneTwister as MersenneTwister

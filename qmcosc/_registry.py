@@ -7,6 +7,8 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = ("models", "proposals", "points", "potentials", "estimators.observables")
+# Settings that serve one model alone.
+_OWN_HOMES = ("models.schwinger.loops", "models.schwinger.proposal")
 
 
 def model_names() -> list[str]:
@@ -15,5 +17,5 @@ def model_names() -> list[str]:
 
 def find(name: str) -> Any:
     """What is exported under this name, or None."""
-    homes = (import_module(f"qmcosc.{home}") for home in _HOMES)
+    homes = (import_module(f"qmcosc.{home}") for home in (*_HOMES, *_OWN_HOMES))
     return next((getattr(home, name) for home in homes if name in home.__all__), None)

@@ -127,7 +127,7 @@ def test_a_particle_runs_its_formula_if_that_is_quick_and_as_exact_as_its_table(
 def test_a_particle_in_a_compiled_formula_gives_what_its_table_gives(text, proposal):
     formula = qo.Formula(text)
     compiled, tabulated = particle(formula), particle(lambda x: formula(x))
-    assert isinstance(compiled.action.potential, CompiledTableTerm)
+    assert isinstance(compiled.core_action.potential, CompiledTableTerm)
     result = qo.estimate(pickle.loads(pickle.dumps(compiled)), proposal=proposal, **SIZES)
     assert_same(result, qo.estimate(tabulated, proposal=result.proposal, **SIZES), 1e-6)
 
@@ -137,7 +137,7 @@ def test_a_polynomial_with_many_monomials_is_compiled_as_written():
     written = qo.Coupled(sites=6, spacing=0.2, coordinates=3, potential=text)
     terms = qo.Formula(text, 3).polynomial()
     expanded = qo.Coupled(sites=6, spacing=0.2, potential=terms)
-    assert written.action.potential.cost < expanded.action.potential.cost / 2
+    assert written.core_action.potential.cost < expanded.core_action.potential.cost / 2
     settings = {"proposal": qo.Gaussian(mu2_sim=2.0), "samples": 256, "seed": 1}
     found, wanted = (qo.estimate(model, **settings)["e0"] for model in (written, expanded))
     assert found.value == pytest.approx(wanted.value, rel=1e-9)

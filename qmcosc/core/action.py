@@ -63,6 +63,10 @@ class Action(ABC):
     def spectrum(self, power: int) -> Estimator:
         """For `Correlator`: each component's power spectrum along time."""
 
+    def histogram(self, edges: Floats) -> Estimator | None:
+        """For `Density`, if that counts something other than the variables."""
+        return None
+
     def channel(self, power: int) -> Channel:
         """What it knows of the lines in that correlator."""
         return Channel(crowded=True)
@@ -82,6 +86,9 @@ class Action(ABC):
     def moves(self) -> Moves | None:
         """Its Markov moves, if it has any."""
         return None
+
+    def why_no_moves(self) -> str:
+        return "this model has no Markov moves"
 
     def chain_starts(self) -> Floats:
         """Constant paths, one a row of components, over which Markov chains start."""

@@ -81,6 +81,11 @@ class Sampler(ABC):
     @abstractmethod
     def columns(self) -> int: ...
 
+    @property
+    def is_random(self) -> bool:
+        """Whether a sample's weight depends on random numbers beyond its point."""
+        return False
+
     def sharpened(self, observable: Estimator) -> Estimator:
         """An estimator with the same mean and, if the sampler knows of one, less noise."""
         return observable

@@ -1,7 +1,5 @@
 """`sample`: the weighted paths themselves."""
 
-import math
-
 from qmcosc import _seeds
 from qmcosc._checks import integer
 from qmcosc._errors import InputError
@@ -30,6 +28,7 @@ def sample(
     """`n` paths, of shape (n, *model.shape), and their log-weights. The weights' mean estimates Z.
 
     They are those of the first replicate of `estimate` with the same proposal, points and seed.
+    For `Schwinger` the shape is (n, T, L, 2): the link angles along time, and along space.
 
     Args:
         model: The lattice action.
@@ -39,7 +38,7 @@ def sample(
         seed: A whole number from 0, a `SeedSequence` or a `Generator`. None draws a fresh one.
         threads: By default `OMP_NUM_THREADS` or all the cores.
     """
-    numbers = math.prod(checked_model(model).shape)
+    numbers = checked_model(model).core_action.variables
     if integer("n", n, 1, MAX_NUMBERS) * numbers > MAX_NUMBERS:
         raise InputError(
             f"n={n} paths of {numbers} numbers are more than {MAX_NUMBERS} numbers; use "

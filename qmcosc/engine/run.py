@@ -18,7 +18,7 @@ from qmcosc.engine.probe import Probe
 from qmcosc.engine.progress import tuning_progress
 from qmcosc.engine.threads import thread_count
 from qmcosc.engine.weighted import Weighted
-from qmcosc.estimators.observables import Observable, checked_observables
+from qmcosc.estimators.observables import Compiled, Observable, checked_observables
 from qmcosc.models.base import Model, checked_model
 from qmcosc.points import PointSet, checked_points, warn_unbalanced
 from qmcosc.proposals.allowance import Allowance
@@ -86,7 +86,7 @@ def estimate(
     """
     started = time.perf_counter()
     wanted, points = _checked(model, observables), checked_points(points)
-    names = (*model.names, *wanted)
+    names, proposal = (*model.names, *wanted), model.own_form(proposal)
     goal = Goal(
         samples=samples,
         replicates=replicates,
@@ -215,6 +215,9 @@ def hmc(
 def _checked(model: Model, observables: Mapping[str, Observable] | None) -> dict[str, Observable]:
     wanted = checked_observables(observables, checked_model(model).names, model.shape[0])
     check_present(model, wanted)
+    for observable in wanted.values():
+        if isinstance(observable, Compiled):
+            observable.estimator(model.core_action)  # A refusal should not wait for the tuning.
     return wanted
 
 

@@ -78,7 +78,7 @@ class Correlator(Compiled):
     """⟨xᵖ(0) xᵖ(t)⟩, unsubtracted, at each lag from 0.
 
     Several coordinates give a row each. A field takes the mean of φᵖ over each slice across its
-    first axis, and an angle gives ⟨cos p(φ(t) - φ(0))⟩.
+    first axis, and an angle gives ⟨cos p(φ(t) - φ(0))⟩. For `Schwinger` it is the pion's.
 
     Args:
         max_lag: The last lag, in time slices. None is half the lattice.
@@ -117,7 +117,8 @@ class Correlator(Compiled):
 class Density(Compiled):
     """The density of x in the bins between `edges`, over which it integrates to 1.
 
-    Several coordinates give a row each. Angles lie in [-π, π].
+    Several coordinates give a row each. Angles lie in [-π, π]. For `Schwinger` it is the
+    density of the topological charge Q: with bins of width 1, its probabilities.
 
     Args:
         edges: The ends of the bins, in rising order: one more than there are bins.
@@ -139,7 +140,8 @@ class Density(Compiled):
 
     def estimator(self, action: Action) -> Estimator:
         edges = np.array(self.edges)
-        return Histogram(sites=action.sites, components=action.components, edges=edges)
+        usual = Histogram(sites=action.sites, components=action.components, edges=edges)
+        return action.histogram(edges) or usual
 
     def values(self, action: Action, means: Floats) -> Floats:
         shares = _rows_by_component(action, means)

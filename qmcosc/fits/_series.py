@@ -43,7 +43,7 @@ def _same(one: Any, other: Any, name: str) -> bool:
     if a == b or not (callable(a) and callable(b) and one.shape[1:] == other.shape[1:]):
         return bool(a == b)
     # A lambda that is written in a loop is a new function for every run.
-    frame = one.action.coordinates
+    frame = one.core_action.coordinates
     x = (
         frame.origin
         + 2 * np.sin(np.arange(64 * frame.components) ** 2).reshape(64, -1) @ frame.basis.T

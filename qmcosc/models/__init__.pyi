@@ -5,3 +5,4 @@ from .particle import Oscillator as Oscillator
 from .particle import Particle as Particle
 from .phi4 import Phi4 as Phi4
 from .rotor import Rotor as Rotor
+from .schwinger import Schwinger as Schwinger

@@ -46,6 +46,7 @@ class Model(ABC):
     """A lattice action and its own observables."""
 
     symbol = "x"  # its variable, in plots
+    density_symbol: str | None = None  # the whole number that a `Density` counts in its place
 
     if TYPE_CHECKING:
         # Each is a setting in some models, and follows from the settings in others.
@@ -74,6 +75,10 @@ class Model(ABC):
         from qmcosc.proposals.choice import field_candidates
 
         return contest.winner(field_candidates)
+
+    def own_form(self, proposal: "Proposal | None") -> "Proposal | None":
+        """The user's proposal, or one of the model's own that stands for it."""
+        return proposal
 
     def solve(self) -> "Solution":
         """For `exact`. Its values include the model's own observables."""

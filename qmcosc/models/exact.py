@@ -7,7 +7,13 @@ import numpy as np
 
 from qmcosc._errors import InputError
 from qmcosc._types import Floats
-from qmcosc.estimators.observables import Correlator, Density, Observable, checked_observables
+from qmcosc.estimators.observables import (
+    Compiled,
+    Correlator,
+    Density,
+    Observable,
+    checked_observables,
+)
 from qmcosc.models.base import Model, checked_model
 from qmcosc.models.transfer.solution import Solution, UnsolvableError
 
@@ -21,14 +27,16 @@ def exact(model: Model, observables: Mapping[str, Observable] | None = None) -> 
 
     Args:
         model: The lattice action.
-        observables: Further observables by name, each a `Correlator` or a `Density`.
+        observables: Further observables by name, each a `Correlator`, a `Density` or a `WilsonLoop`.
     """
     sites = checked_model(model).shape[0]
-    wanted: dict[str, Correlator | Density] = {}
+    wanted: dict[str, Compiled] = {}
     taken = (*model.names, "gap", "levels")
     for name, item in checked_observables(observables, taken, sites).items():
-        if not isinstance(item, Correlator | Density):
+        if not isinstance(item, Compiled):
             raise UnsolvableError(f"the observable {name!r} is a function of whole paths")
+        if not isinstance(item, Correlator | Density):
+            item.estimator(model.core_action)  # It refuses a model that it does not suit.
         wanted[name] = item
     solution = model.solve()
     own = [name for name in taken if name in solution.values]
@@ -36,9 +44,11 @@ def exact(model: Model, observables: Mapping[str, Observable] | None = None) -> 
     return values | {name: _measure(solution, item, sites) for name, item in wanted.items()}
 
 
-def _measure(solution: Solution, observable: Correlator | Density, sites: int) -> Floats:
+def _measure(solution: Solution, observable: Compiled, sites: int) -> Floats:
     if isinstance(observable, Correlator):
         return solution.correlator(observable.power, np.arange(observable.last_lag(sites) + 1))
+    if not isinstance(observable, Density):
+        return solution.others[type(observable)](observable)
     edges = np.array(observable.edges)
     bins = solution.bins(edges)
     total = bins.sum(axis=-1, keepdims=True)

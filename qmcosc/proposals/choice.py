@@ -51,6 +51,8 @@ class Sampled(Protocol):
 
     def default_proposal(self, contest: "Contest") -> tuple[Proposal, str]: ...
 
+    def own_form(self, proposal: Proposal | None) -> Proposal | None: ...
+
 
 def choose(
     model: Sampled,
@@ -65,7 +67,7 @@ def choose(
             f"proposal={proposal!r} is no proposal; use Gaussian(), Centroid(), Bridge(), "
             "Annealed(), or None to have one chosen"
         )
-    notes = []
+    notes, proposal = [], model.own_form(proposal)
     if proposal is None:
         proposal, reason = model.default_proposal(Contest(bool(observables), pilot, goal))
         notes.append(f"{type(proposal).__name__} was chosen: {reason}")

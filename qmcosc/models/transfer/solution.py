@@ -1,9 +1,9 @@
 """What every exact solver returns, and what they share."""
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -18,11 +18,13 @@ Values = dict[str, float | Floats]
 
 @dataclass(frozen=True)
 class Solution:
-    """Named values, `correlator(power, lags)`, and `bins(edges)`, the probability of each bin."""
+    """Named values, `correlator(power, lags)`, and `bins(edges)`, the probability of each bin.
+    `others` gives the values of further kinds of observable, by their classes."""
 
     values: Values
     correlator: Callable[[int, Ints], Floats]
     bins: Callable[[Floats], Floats]
+    others: Mapping[type, Callable[[Any], Floats]] = field(default_factory=dict)
 
 
 class UnsolvableError(InputError):

@@ -52,7 +52,7 @@ class Chains(Method):
         saved: Mapping[str, Floats] | None,
     ) -> None:
         if (moves := action.moves()) is None:
-            raise InputError("this model has no Markov moves; use estimate")
+            raise InputError(f"{action.why_no_moves()}; use estimate")
         variates = action.controls(8) if controls else None
         self._remarks = idle_controls(controls, variates)
         loop = ChainLoop(action=action, moves=moves, estimator=action.estimator_with(variates))
