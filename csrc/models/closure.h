@@ -25,10 +25,15 @@ static inline Closure close_angles(const Table *quantile, const vec *scores, int
         }
         closure.slope = vabs(total);
         const vec step = excess / closure.slope, next = closure.shift - step;
-        /* The shift enters the weight times count, and the sum has its rounding. */
-        const word open = (word)(vabs(step) > 1e-13) & (word)(vabs(excess) > 1e-14 * vabs(sum));
-        if (!any(open) || pass == 60)
+        const word open = (word)(vabs(step) > 1e-10) & (word)(vabs(excess) > 1e-14 * vabs(sum));
+        if (!any(open) || pass == 60) {
+            /* The last step is so short that all the angles may take it alike. */
+            const vec share = excess / (double)count;
+            for (int i = 0; i < count; i++)
+                angles[i] -= share;
+            closure.shift = choose((word)(vabs(step) > 1e-10), closure.shift, next);
             return closure;
+        }
         high = choose((word)(excess > 0), closure.shift, high);
         low = choose((word)(excess > 0), low, closure.shift);
         const word inside = (word)(next > low) & (word)(next < high);

@@ -6,8 +6,8 @@
 /* The sum of conjugate(a) b. Eight partial sums hide the latency of the additions. */
 INLINE Complex inner_product(const Complex *a, const Complex *b, int even_length) {
     vec sums[2][4] = {{{0}}};
-    for (int i = 0; i < even_length; i += 2)
-        for (int k = 0; k < 2; k++) {
+    for (ptrdiff_t i = 0; i < even_length; i += 2)
+        for (ptrdiff_t k = 0; k < 2; k++) {
             const Complex left = a[i + k], right = b[i + k];
             sums[k][0] = vfma(left.re, right.re, sums[k][0]);
             sums[k][1] = vfma(left.im, right.im, sums[k][1]);
@@ -22,7 +22,7 @@ INLINE Complex inner_product(const Complex *a, const Complex *b, int even_length
 INLINE void subtract_multiple(Complex factor, const Complex *restrict column, Complex *restrict to,
                               int length) {
     const vec re = -factor.re, im = -factor.im;
-    for (int i = 0; i < length; i++) {
+    for (ptrdiff_t i = 0; i < length; i++) {
         const Complex a = column[i], b = to[i];
         to[i] = (Complex){vfma(factor.im, a.im, vfma(re, a.re, b.re)),
                           vfma(im, a.re, vfma(re, a.im, b.im))};

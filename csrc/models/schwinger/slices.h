@@ -27,24 +27,25 @@ typedef struct {
 /* u = (p - a q - source) / b, at x from -1 to width. `source` may be NULL. */
 INLINE void solve_slice(const Hopping *hopping, const Slice *slice, const Complex *p,
                         const Complex *q, const Complex *source, Complex *restrict u) {
-    const int last = hopping->width - 1;
+    const ptrdiff_t last = hopping->width - 1;
     const vec decay = splat(hopping->decay), two = splat(2);
+    const Complex beyond = times(slice->twist, q[0]);
     Complex left = conjugate_times(slice->twist, q[last]), here = q[0], sum = {{0}, {0}};
-    for (int x = 0; x <= last; x++) {
-        const Complex right = x < last ? q[x + 1] : times(slice->twist, q[0]);
+    for (ptrdiff_t x = 0; x <= last; x++) {
+        const Complex right = *(x < last ? q + x + 1 : &beyond);
         const Complex given = source ? minus(p[x], source[x]) : p[x];
         u[x] = sum = scaled_plus(decay, sum, scaled_plus(two, given, minus(left, right)));
         left = here;
         here = right;
     }
     u[last] = sum = scaled(1 / (1 - decay * decay), sum);
-    for (int x = last - 1; x >= 0; x--)
+    for (ptrdiff_t x = last - 1; x >= 0; x--)
         u[x] = sum = scaled_plus(decay, sum, u[x]);
     /* That solves it on an endless line. The slice's images on either side add their tails. */
     const Complex from_left = scaled(decay, conjugate_times(slice->images, u[last]));
     const Complex from_right = scaled(decay, times(slice->images, sum));
     const double *powers = hopping->powers;
-    for (int x = 0; x <= last; x++)
+    for (ptrdiff_t x = 0; x <= last; x++)
         u[x] = scaled_plus(
             splat(powers[x + 1]), from_left,
             scaled_plus(splat(powers[last + 1 - x]), from_right, scaled(decay, u[x])));
@@ -55,12 +56,12 @@ INLINE void solve_slice(const Hopping *hopping, const Slice *slice, const Comple
 /* (p, q) become (u, a u + b q + source), carried to the next slice. `source` may be NULL. */
 INLINE void leave_slice(const Hopping *hopping, const Slice *slice, const Complex *u,
                         const Complex *source, Complex *restrict p, Complex *restrict q) {
-    const int last = hopping->width - 1;
+    const ptrdiff_t last = hopping->width - 1;
     const vec mass = splat(hopping->mass), half = splat(0.5);
     const Complex beyond = times(slice->twist, q[0]), *links = slice->links;
     Complex left = conjugate_times(slice->twist, q[last]);
-    for (int x = 0; x <= last; x++) {
-        const Complex here = q[x], right = x < last ? q[x + 1] : beyond;
+    for (ptrdiff_t x = 0; x <= last; x++) {
+        const Complex here = q[x], right = *(x < last ? q + x + 1 : &beyond);
         const Complex hops = minus(minus(u[x + 1], u[x - 1]), plus(left, right));
         const Complex local = source ? scaled_plus(mass, here, source[x]) : scaled(mass, here);
         q[x] = times(links[x], scaled_plus(half, hops, local));

@@ -1,7 +1,8 @@
 """The tables of the map from normal numbers to a gauge field (see csrc/models/schwinger/flux.h).
 
 Its few parameters describe what the fermions do to the quenched theory. They stiffen the plaquettes,
-screen the long waves, suppress the charge, and favour some holonomies. All 0 is the quenched theory.
+screen the long waves, suppress the charge, make the fields that have one rough, and favour some
+holonomies. With all of them 0 it is the quenched theory.
 """
 
 import math
@@ -18,8 +19,9 @@ from qmcosc.models.lattice import laplacian
 from qmcosc.models.schwinger.fermions import Torus
 
 # The places of the parameters.
-STIFFENING, SCREENING, CHARGES, HOLONOMIES = 0, slice(1, 5), slice(5, 8), slice(8, 11)
-PARAMETERS = 11
+STIFFENING, SPREAD, SKEW = range(3)
+SCREENING, ROUGHNESS, CHARGES, HOLONOMIES = slice(3, 7), slice(7, 10), slice(10, 13), slice(13, 16)
+PARAMETERS = 16
 # The coordinates of a point that come before the modes: the charge's, and the two holonomies'.
 LEADING = 3
 # The range of the scores, and the most of it that a sector's shift may take. A sector that needs
@@ -27,7 +29,7 @@ LEADING = 3
 _REACH, _MOST_SHIFT = 12.0, 5.0
 # The shares of the draws that go to charges, and to holonomies, as if there were no fit.
 _SPARE_CHARGES, _SPARE_HOLONOMIES = 0.02, 0.1
-_CELLS, _LEAST_PRECISION = 16, 0.3
+_CELLS, _LEAST_PRECISION, _MOST_SKEW, MOST_SPREAD = 16, 0.3, 0.25, 0.4
 
 
 def _shares(logs: Floats) -> Floats:
@@ -79,9 +81,33 @@ class Flux:
         return np.asarray(basis - basis.mean(axis=0))
 
     @cached_property
+    def roughness_basis(self) -> Floats:
+        """What a sector adds to the precisions, in proportion to its `densities`."""
+        return np.column_stack([np.ones(len(self.slots)), self.screening_basis[:, 1::2]])
+
+    @cached_property
+    def densities(self) -> Floats:
+        """|Q|/√V for each sector."""
+        return np.abs(self.charges) / math.sqrt(self.lattice.sites)
+
+    @cached_property
     def precisions(self) -> Floats:
+        """By sector and mode."""
         screening = np.einsum("kj,j->k", self.screening_basis, self.parameters[SCREENING])
-        return np.asarray(np.maximum(1 + screening, _LEAST_PRECISION))
+        roughness = np.einsum("kj,j->k", self.roughness_basis, self.parameters[ROUGHNESS])
+        return np.maximum(1 + screening + np.outer(self.densities, roughness), _LEAST_PRECISION)
+
+    @cached_property
+    def log_widths(self) -> Floats:
+        return np.asarray(-np.log(self.precisions).sum(axis=1) / 2)
+
+    @property
+    def spread(self) -> float:
+        return float(np.clip(self.parameters[SPREAD], 0, MOST_SPREAD))
+
+    @cached_property
+    def skews(self) -> Floats:
+        return np.asarray(np.clip(self.parameters[SKEW] * self.shifts, -_MOST_SKEW, _MOST_SKEW))
 
     @cached_property
     def widths(self) -> Floats:
@@ -173,5 +199,5 @@ class Flux:
     def log_constant(self) -> float:
         """What the core leaves out of -ln density, for the measure Π(dθ/2π)."""
         sites, total = self.lattice.sites, angle_quantile(self.coupling, _REACH)[1]
-        gaussian = (math.log(2 * math.pi * sites) - float(np.log(self.precisions).sum())) / 2
+        gaussian = math.log(2 * math.pi * sites) / 2 + math.log(1 + self.spread)
         return sites * math.log(total / (2 * math.pi)) + gaussian

@@ -13,18 +13,19 @@ import numpy as np
 from qmcosc import _core
 from qmcosc._seeds import keys
 from qmcosc._types import Floats
+from qmcosc.core.hartley import transformed
 from qmcosc.core.loops import SamplingLoop
 from qmcosc.core.records import MAX_LANES
 from qmcosc.core.units import UNIT_COST
 from qmcosc.models.schwinger.action import CHARGE, VERSINE, GaugeAction
-from qmcosc.models.schwinger.flux import CHARGES, LEADING, PARAMETERS, STIFFENING, Flux
+from qmcosc.models.schwinger.flux import CHARGES, LEADING, MOST_SPREAD, PARAMETERS, SPREAD, STIFFENING, Flux
 from qmcosc.models.schwinger.sampler import FluxSampler
 from qmcosc.proposals.pilot import PILOT_STREAM, Pilot
 
 # How much of its step each round takes. The last ones average the noise of their samples.
 _GAINS = (1, 1, 1, 1 / 2, 1 / 3)
 # A round takes so many operations, within these numbers of samples.
-_OPERATIONS, _FEWEST, _MOST = 1e8, 1024, 4096
+_OPERATIONS, _FEWEST, _MOST = 3e8, 1024, 6144
 # A weighted regression keeps at least this share of the samples.
 _LEAST_SHARE = 0.15
 
@@ -80,11 +81,19 @@ def _round(action: GaugeAction, parameters: Floats, pilot: Pilot, index: int) ->
 def _described(flux: Flux, points: Floats, logs: Floats, columns: Floats) -> Round:
     sectors = columns[:, CHARGE].astype(int) - flux.charges[0]
     has_no_flux, cells = columns[:, CHARGE] == 0, flux.holonomy_cells(points)
-    powers = _core.inverse_normal(points[:, LEADING:].ravel()).reshape(len(points), -1) ** 2 / flux.precisions
+    normals = _core.inverse_normal(points[:, LEADING:].ravel()).reshape(len(points), -1)
+    powers = (1 - normals**2) / (2 * flux.precisions[sectors])
+    modes = np.zeros((len(points), flux.lattice.sites))
+    modes[:, flux.slots] = normals * flux.widths[sectors]
+    scores = transformed(flux.transform, modes)
+    roots = np.sqrt(4 + scores**2)
     features = np.column_stack(
         [
             -flux.lattice.sites * columns[:, VERSINE],
-            -np.einsum("nk,kj->nj", powers, flux.screening_basis) / 2,
+            np.sum(normals**2 - 1, axis=1) ** 2 / (2 * normals.shape[1]),
+            2 * flux.shifts[sectors] * np.sum(scores * (roots - 1 / roots), axis=1),
+            np.einsum("nk,kj->nj", powers, flux.screening_basis),
+            np.einsum("nk,kj->nj", powers, flux.roughness_basis) * flux.densities[sectors, None],
             flux.charge_basis[sectors],
             has_no_flux[:, None] * flux.holonomy_basis[cells],
         ]
@@ -110,4 +119,5 @@ def _step(found: Round, parameters: Floats, beta: float) -> Floats:
     step[CHARGES.start :] -= parameters[CHARGES.start :]
     coupling = beta + parameters[STIFFENING]
     step[STIFFENING] = np.clip(step[STIFFENING], -coupling / 2, coupling + 2)
+    step[SPREAD] = np.clip(step[SPREAD], -parameters[SPREAD], MOST_SPREAD - parameters[SPREAD])
     return np.asarray(step)
