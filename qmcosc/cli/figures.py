@@ -24,7 +24,7 @@ _NEEDS = {
     "effective-mass": "a run with --correlator or --gap",
     "correlator": "a run with --correlator or --gap",
     "density": "a run with --density",
-    "paths": "a model whose potential is no Python function",
+    "paths": "a model whose potential is no Python function, and that has no theta",
     "convergence": "a file from `qmcosc convergence --out`",
 }
 
@@ -55,7 +55,8 @@ def _of_single(single: Single, fitted: str | None) -> Iterator[_Offer]:
         elif isinstance(observable, Density):
             yield "density", name, partial(plot.density, result, name)
     if result.model is not None and not functions(result.model, {}):
-        yield "paths", "", partial(plot.paths, result)
+        if result.model.core_action.signs is None:
+            yield "paths", "", partial(plot.paths, result)
 
 
 def figures(

@@ -22,7 +22,8 @@ OBSERVABLES: Options = {
     **table(
         max_lag=(WHOLE, "The correlator's last lag.  [default: sites/2]"),
         power=(WHOLE, "The correlator's p.  [default: 1]"),
-        density=(BINS, "Measure the density of x in equal bins, as in -4:4:80."),
+        density=(BINS, "Measure the density of x, or schwinger's Q, in equal bins, as in -4:4:80."),
+        wilson_loops=(WHOLE, "schwinger: measure the Wilson loops up to this size."),
     ),
 }
 GAP_FIT: Options = {
@@ -62,6 +63,10 @@ def build_observables(settings: Settings) -> dict[str, Any]:
         observables["correlator"] = Correlator(**among(settings, ("max_lag", "power")))
     if "density" in settings:
         observables["density"] = Density(edges=settings["density"])
+    if "wilson_loops" in settings:
+        from qmcosc.models.schwinger.loops import WilsonLoop
+
+        observables["wilson_loops"] = WilsonLoop(max_size=settings["wilson_loops"])
     return observables
 
 

@@ -30,6 +30,7 @@ Options = dict[str, dict[str, Any]]
 Function = Callable[..., Any]
 
 _PROPOSALS = {name.lower(): name for name in ("Gaussian", "Centroid", "Bridge", "Annealed")}
+_PROPOSALS["plaquettes"] = "Plaquettes"
 _POINTS = {
     "sobol": "Sobol",
     "lattice": "Lattice",
@@ -90,7 +91,7 @@ PROPOSAL = table(
     order=(WHOLES, "gaussian: a permutation of the cube's coordinates."),
     nodes=(WHOLE, "bridge, or annealed from it: the size of its tables.  [default: tuned]"),
     mesh=(WHOLE, "bridge: the nodes of a mesh that follows the potential, in place of --nodes."),
-    rungs=(WHOLE, "annealed: the number of its steps.  [default: tuned]"),
+    rungs=(WHOLE, "annealed, plaquettes: the steps of annealing.  [default: tuned]"),
     controls=(bool, "Control variates.  [default: on, but off for gaussian]"),
 )
 POINTS = table(

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qmcosc._types import Floats
-from qmcosc.core.capabilities import Controls, Reference, Transfer, Wells
+from qmcosc.core.capabilities import Controls, Reference, Signs, Transfer, Wells
 from qmcosc.core.channel import Channel
 from qmcosc.core.hartley import Grid, Transform, lattice_transform
 from qmcosc.core.stages import Coordinates, Estimator, Joined, Moves, Sampler, Term
@@ -54,6 +54,7 @@ class Action(ABC):
     reference: Reference | None = None
     wells: Wells | None = None
     transfer: Transfer | None = None
+    signs: Signs | None = None
 
     @abstractmethod
     def report(self, columns: Floats) -> dict[str, Floats]:

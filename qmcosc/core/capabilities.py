@@ -1,6 +1,6 @@
 """What a model may know of its action, and proposals may use. A model can lack any of them."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -67,6 +67,28 @@ class Transfer:
     Friction, which has none, is left out of it."""
 
     bounds: tuple[float, float]
+
+
+class Signs(ABC):
+    """A factor of the weights that may be negative. Samples are drawn without it.
+
+    The own column `summed` is its mean, for ln Z. The user's observables are multiplied by the
+    factor of the one path that they see, which is in the own column `drawn`. Messages call it
+    `text`, and offer the `remedy` where it cancels.
+    """
+
+    summed: int
+    drawn: int
+    text: str
+    remedy: str
+
+    @abstractmethod
+    def of(self, rows: Floats) -> Floats:
+        """The factor of each path, as the core writes them."""
+
+    @abstractmethod
+    def applied_to(self, estimator: Estimator) -> Estimator:
+        """The estimator's columns, times the factor."""
 
 
 class Controls(Estimator):

@@ -92,8 +92,13 @@ class _Inspection:
             for name, values in readout.influences(self._means, weights, columns).items():
                 if name in self.watches:
                     self.watches[name].add(weights, values)
+            signs = np.ones(len(weights))
+            if readout.action.signs is not None:
+                # The sign is a part of the weight, though the columns have it.
+                signs = columns[:, readout.action.signs.drawn]
+                weights = weights * signs / self._means[readout.action.signs.drawn]
             for name, wanted in readout.observables.items():
-                values = columns[:, readout.places[name]]
+                values = columns[:, readout.places[name]] / signs[:, None]
                 if isinstance(wanted, Correlator):
                     values = wanted.values(readout.action, values)
                 self.watches[name].add(weights, values)

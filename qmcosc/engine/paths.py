@@ -6,7 +6,7 @@ from qmcosc._errors import InputError
 from qmcosc._types import Floats
 from qmcosc.engine.plan import draw_paths
 from qmcosc.engine.threads import thread_count
-from qmcosc.models.base import Model, checked_model
+from qmcosc.models.base import Model, checked_model, unsigned
 from qmcosc.points import PointSet, checked_points, warn_unbalanced
 from qmcosc.proposals import Proposal
 from qmcosc.proposals.choice import choose
@@ -51,7 +51,7 @@ def sample(
     threads = thread_count(threads, numbers)
     if points.prefers_powers_of_two:
         warn_unbalanced("n", n)
-    action = model.core_action
+    action = unsigned(model)
     stages = choose(model, {"paths": len}, proposal, Pilot(action, threads), goal).stages
     stream = points.stream(stages.sampler.dims, n, stages.importance)
     paths, log_weights = draw_paths(action, stages, stream, key, n, threads)

@@ -8,6 +8,7 @@ from qmcosc.engine.advice import Adviser
 from qmcosc.engine.cross_check import cross_check
 from qmcosc.engine.far_paths import far_fault
 from qmcosc.engine.inspection import Inspected
+from qmcosc.estimators.signs import cancellation_warning
 from qmcosc.models.base import Model
 from qmcosc.proposals.method import Method
 from qmcosc.stats.diagnostics import replicate_warning
@@ -34,8 +35,10 @@ def judge(
     elif faults:
         remedy = Adviser(model, method, goal, threads, seconds).remedy(estimates)
         faults = [f"{fault}; {remedy}" for fault in faults]
+    readout = method.readout
     warnings = [
         *model.warnings(),
+        cancellation_warning(readout.action.signs, method.totals(), [*readout.observables]),
         *faults,
         *inspected.warnings,
         _not_finite(estimates),

@@ -14,6 +14,7 @@ from qmcosc.core.stages import Estimator
 from qmcosc.estimators import callbacks
 from qmcosc.estimators.controls import Coefficients, controlled, subtract_controls
 from qmcosc.estimators.observables import Compiled, Observable
+from qmcosc.estimators.signs import SIGN_ROUNDING
 from qmcosc.stats.estimate import Estimate
 from qmcosc.stats.pooling import Totals, split
 
@@ -42,7 +43,9 @@ class Readout:
     def estimators(self) -> dict[str, Estimator]:
         """Those of the compiled observables."""
         wanted = self.observables.items()
-        return {name: o.estimator(self.action) for name, o in wanted if isinstance(o, Compiled)}
+        found = {name: o.estimator(self.action) for name, o in wanted if isinstance(o, Compiled)}
+        signs = self.action.signs
+        return found if signs is None else {k: signs.applied_to(e) for k, e in found.items()}
 
     @cached_property
     def places(self) -> dict[str, slice]:
@@ -71,7 +74,9 @@ class Readout:
 
     def evaluate(self, rows: Floats) -> Floats:
         """The outputs of the user's functions, for paths as the core writes them."""
-        return callbacks.evaluate(self.observables, self.shapes, self.action.as_paths(rows))
+        outputs = callbacks.evaluate(self.observables, self.shapes, self.action.as_paths(rows))
+        signs = self.action.signs
+        return outputs if signs is None else outputs * signs.of(rows)[:, None]
 
     def _values(self, totals: Totals, means: Floats) -> dict[str, Floats]:
         """Every observable but `log_z`, for each row of means."""
@@ -79,6 +84,8 @@ class Readout:
         values = self.action.report(own)
         for name, wanted in self.observables.items():
             block = means[:, self.places[name]]
+            if self.action.signs is not None:
+                block = block / means[:, [self.action.signs.drawn]]
             if isinstance(wanted, Compiled):
                 values[name] = wanted.values(self.action, block)
             else:
@@ -97,6 +104,10 @@ class Readout:
             values["log_z"] = log_weights + (self.log_constant + action.log_measure)
             terms = action.variables + abs(self.log_constant) + abs(action.log_measure)
             floors["log_z"] = np.array(_ROUNDING + 2e-15 * terms + table_error)
+            if action.signs is not None:
+                signs = np.maximum(np.abs(means[:, action.signs.summed]), SIGN_ROUNDING)
+                values["log_z"] += np.log(signs)
+                floors["log_z"] += SIGN_ROUNDING / signs[0]
             names.append("log_z")
         estimates = {}
         for name in (*names, *self.observables):
@@ -119,7 +130,10 @@ class Readout:
     def _floors(self, means: Floats, share: float) -> dict[str, Floats]:
         own = means[: self.action.columns]
         # Odd columns may be 0, but are sums of terms near 1.
-        return self.action.shifts(own, share * np.where(np.abs(own) < 1e-9, 1, np.abs(own)))
+        sizes = np.where(np.abs(own) < 1e-9, 1, np.abs(own))
+        if self.action.signs is not None:
+            sizes[self.action.signs.summed] = 1
+        return self.action.shifts(own, share * sizes)
 
     def probe(self, means: Floats, overall: float) -> dict[str, Floats]:
         """A probe from the columns' means over a few samples and one more number about them. It has

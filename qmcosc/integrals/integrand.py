@@ -16,7 +16,7 @@ from qmcosc.core.loops import SamplingLoop
 from qmcosc.core.terms import PolynomialTerm
 from qmcosc.engine.threads import thread_count
 from qmcosc.estimators.controls import subtract_controls
-from qmcosc.models.base import Model, checked_model
+from qmcosc.models.base import Model, checked_model, unsigned
 from qmcosc.models.fields.scalar import ScalarField
 from qmcosc.proposals import Annealed, Proposal
 from qmcosc.proposals.choice import choose
@@ -133,7 +133,7 @@ def integrand(model: Model, name: str, *, proposal: Proposal | None = None) -> I
         name: One of the model's own observables, or "weight".
         proposal: The map from the cube to paths.
     """
-    action = checked_model(model).core_action
+    action = unsigned(checked_model(model))
     if name == "log_z":
         raise InputError(f"name='log_z' is no ratio; use {WEIGHT!r}, whose integral gives Z")
     one_of("name", name, (WEIGHT, *model.names[:-1]))
@@ -150,6 +150,8 @@ def integrand(model: Model, name: str, *, proposal: Proposal | None = None) -> I
             "name Centroid or Gaussian as the proposal"
         )
     stages = pilot.stages(proposal)
+    if stages.sampler.is_random:
+        raise InputError("annealing is no function of the point; name a proposal with rungs=0")
     mean = pool(pilot.quick(proposal).records).log_weights[0]
     smooth = (
         type(stages.sampler) is GaussianSampler

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from qmcosc._checks import integer, magnitude, store
-from qmcosc._errors import InputTypeError
+from qmcosc._errors import InputError, InputTypeError
 from qmcosc._registry import model_names
 
 if TYPE_CHECKING:
@@ -129,6 +129,16 @@ def checked_model(model: Model) -> Model:
         *first, last = model_names()
         raise InputTypeError(f"model={model!r} is no model; use {', '.join(first)} or {last}")
     return model
+
+
+def unsigned(model: Model) -> "Action":
+    """The model's action, for a use that needs its weights to be positive."""
+    if (signs := model.core_action.signs) is not None:
+        raise InputError(
+            f"the weights have the factor {signs.text}, which may be negative; take the model "
+            "without it and multiply by it yourself, or give estimate a function of paths"
+        )
+    return model.core_action
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qmcosc._types import Floats
-from qmcosc.models.transfer.quadrature import panels
+from qmcosc.models.transfer.quadrature import PHASE, panels
 from qmcosc.models.transfer.solution import UnsolvableError, meaningful
 from qmcosc.potentials import Piecewise, tabulate
 from qmcosc.potentials.piecewise import EPS
@@ -83,7 +83,7 @@ def angle_factors(coupling: float, momenta: Floats) -> Factors:
     from scipy.special import ive
 
     largest = _largest_angle(coupling, 50)
-    count = 16 + int(largest * np.abs(momenta).max() / 8)
+    count = 16 + int(2 * largest * np.abs(momenta).max() / PHASE)
     p, weights = panels(np.linspace(0, largest, count + 1))
     weights = weights * np.exp(-2 * coupling * np.sin(p / 2) ** 2)
     weights /= weights.sum()

@@ -50,7 +50,7 @@ def density(
     ax: Axes | None = None,
     path: FilePath | None = None,
 ) -> Figure:
-    """The density of x, with a point for each bin.
+    """The density of x, with a point for each bin. For `Schwinger` it is that of the charge Q.
 
     Args:
         result: A run of `estimate` or `hmc` that measured a `Density`.
@@ -66,12 +66,19 @@ def density(
     for row, (height, error) in enumerate(zip(heights, errors, strict=True)):
         label = row_label(row, len(heights), "measured" if exact else None)
         canvas.points(_centres(edges), height, error, label, row)
-    if exact:
+    counted = result.model.density_symbol
+    if exact and counted:
+        # A whole number has no curve but the bins' own steps.
+        for steps in _exact_curves(result.model, edges):
+            canvas.curve(np.repeat(edges, 2)[1:-1], np.repeat(steps, 2), "exact")
+    elif exact:
         fine = np.linspace(edges[0], edges[-1], _CURVE_BINS + 1)
         for row, curve in enumerate(_exact_curves(result.model, fine)):
             canvas.curve(_centres(fine), curve, None if row else "exact")
     canvas.ax.set_ylim(0, 1.3 * float(np.nanmax(heights + errors)))
-    return canvas.finish(result.model.symbol, "density", trusted=result.diagnostics.trusted)
+    return canvas.finish(
+        counted or result.model.symbol, "density", trusted=result.diagnostics.trusted
+    )
 
 
 def paths(
@@ -85,7 +92,8 @@ def paths(
 ) -> Figure:
     """`n` typical paths of a model, or of a result's model: they are picked by their weights.
 
-    A field shows its mean over each time slice, and a rotor its angle unwound.
+    A field shows its mean over each time slice, and a rotor its angle unwound. A gauge field
+    shows the angle of the loop round each time slice, which turns Q times.
 
     Args:
         model: The lattice action, or a `Result` that has one.

@@ -1,6 +1,6 @@
 /* The rotor's action, its angles and what is measured on them. */
 #include "estimators/spectrum.h"
-#include "simd/elementary.h"
+#include "models/rotor/tally.h"
 
 /* coupling sum (1 - cos(x_i+1 - x_i)). */
 typedef struct {
@@ -52,29 +52,53 @@ static Coordinates *new_angles(Recipe recipe) {
 }
 STAGE(Coordinates, rotor_angles, new_angles);
 
-/* The winding number and its square. */
+/* The own columns of one path. */
 typedef struct {
     Estimator estimator;
     int sites;
+    double theta;
 } Charge;
 
 static void measure_charge(Estimator *estimator, const Sample *sample, vec *out) {
-    const int sites = ((Charge *)estimator)->sites;
-    const vec *x = sample->x;
-    vec turn = wrap(x[0] - x[sites - 1]);
-    for (int i = 1; i < sites; i++)
-        turn += wrap(x[i] - x[i - 1]);
-    out[0] = vround(turn * (0.5 / PI));
-    out[1] = out[0] * out[0];
+    const Charge *self = (Charge *)estimator;
+    Tally tally = {.theta = self->theta};
+    add_winding(&tally, splat(1), winding_of(sample->x, self->sites));
+    write_tally(&tally, NULL, self->sites, out);
 }
 
 static Estimator *new_charge(Recipe recipe) {
     Charge *self = NEW(recipe, Charge);
-    self->estimator = (Estimator){measure_charge, 2, 0};
     READ(recipe, self, sites);
+    READ(recipe, self, theta);
+    self->estimator = (Estimator){measure_charge, own_columns(self->theta), 0};
     return &self->estimator;
 }
 STAGE(Estimator, rotor_charge, new_charge);
+
+/* Another estimator's columns, times the path's sign. */
+typedef struct {
+    Estimator estimator, *inner;
+    int sites;
+    double theta;
+} Signed;
+
+static void measure_signed(Estimator *estimator, const Sample *sample, vec *out) {
+    const Signed *self = (Signed *)estimator;
+    const vec sign = sign_of(self->theta, winding_of(sample->x, self->sites));
+    self->inner->measure(self->inner, sample, out);
+    for (int k = 0; k < estimator->columns; k++)
+        out[k] *= sign;
+}
+
+static Estimator *new_signed(Recipe recipe) {
+    Signed *self = NEW(recipe, Signed);
+    READ_STAGE(recipe, self, Estimator, inner);
+    READ(recipe, self, sites);
+    READ(recipe, self, theta);
+    self->estimator = (Estimator){measure_signed, self->inner->columns, 0};
+    return &self->estimator;
+}
+STAGE(Estimator, rotor_signed, new_signed);
 
 /* The spectrum of exp(i power x). */
 typedef struct {

@@ -1,13 +1,14 @@
 /* The rotor's links p_i are drawn independently from their own Boltzmann factor. Turning them
  * all by m closes the ring at d values m_k = (2 pi k - sum p)/d, one for each winding number.
  * These are summed, and weighed against the integral over all m, which is a Bessel function. */
+#include "models/rotor/tally.h"
 #include "points/normals.h"
 #include "simd/piecewise.h"
 
 typedef struct {
     Sampler sampler;
     int sites;
-    double coupling;
+    double coupling, theta;
     Normals normals;
     Table quantile; /* a link as a function of its normal score */
     vec *links;
@@ -65,7 +66,8 @@ static vec sample_windings(Sampler *sampler, const Block *block, Sample *sample,
     const word *uniforms = block->point + self->sites;
     draw_normals(&self->normals, block->point);
     const int d = self->sites;
-    vec *links = self->links, k, m, total = {0}, first = {0}, second = {0};
+    vec *links = self->links, k, m;
+    Tally tally = {.theta = self->theta};
     const Ring ring = draw_links(self, self->normals.z, links);
     const vec top = closure(&ring, d, 0, &k, &m);
     int count = 0;
@@ -77,15 +79,10 @@ static vec sample_windings(Sampler *sampler, const Block *block, Sample *sample,
         if (any((word)(ring.largest + vabs(m) >= PI)))
             for (int i = 0; i < d; i++)
                 k -= vround((links[i] + m) * (0.5 / PI));
-        vec weight = vexp(exponent);
-        total += weight;
-        first = vfma(weight, k, first);
-        second = vfma(weight * k, k, second);
+        add_winding(&tally, vexp(exponent), k);
     }
-    out[0] = first / total;
-    out[1] = second / total;
     if (block->needs_path) {
-        vec left = to_uniform(uniforms[0]) * total, picked = {0};
+        vec left = to_uniform(uniforms[0]) * tally.total, picked = {0};
         for (int j = 0; j < count; j++) {
             vec weight = vexp(closure(&ring, d, j, &k, &m) - top);
             picked = choose((word)(left > 0), m, picked);
@@ -95,7 +92,8 @@ static vec sample_windings(Sampler *sampler, const Block *block, Sample *sample,
         for (int i = 1; i < d; i++)
             sample->x[i] = sample->x[i - 1] + (links[i - 1] + picked);
     }
-    vec log_weight = top + vlog(total);
+    write_tally(&tally, block->needs_path ? sample->x : NULL, d, out);
+    vec log_weight = top + vlog(tally.total);
     for (int lane = 0; lane < LANES; lane++)
         log_weight[lane] -= log_scaled_bessel(ring.pull[lane]);
     return log_weight;
@@ -103,7 +101,8 @@ static vec sample_windings(Sampler *sampler, const Block *block, Sample *sample,
 
 static Sampler *new_windings(Recipe recipe) {
     Windings *self = NEW(recipe, Windings);
-    self->sampler = (Sampler){sample_windings, 2};
+    READ(recipe, self, theta);
+    self->sampler = (Sampler){sample_windings, own_columns(self->theta)};
     READ(recipe, self, sites);
     READ(recipe, self, coupling);
     self->normals = read_normals(part_of(recipe, "normals"), self->sites);

@@ -1,69 +1,92 @@
-"""Exact values for the rotor, whose transfer operator is diagonal in angular momentum."""
+"""Exact values for the rotor, whose transfer operator is diagonal in angular momentum.
+
+Its eigenvalues are in proportion to f(ν) = ⟨cos νp⟩ for one free link p, at ν = n + θ/2π.
+"""
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from qmcosc._types import Floats, Ints
-from qmcosc.models.transfer.quadrature import panels
-from qmcosc.models.transfer.solution import LEVELS, Solution, UnsolvableError, Values, meaningful
-from qmcosc.potentials.piecewise import EPS
+from qmcosc.models.circle import Factors, angle_factors, highest_momentum, ring_sums
+from qmcosc.models.transfer.solution import LEVELS, Solution, Values
 
-_MAX_MOMENTUM = 20_000
-_MAX_STIFFNESS = 1e9
+_NUMBERS = 2**20  # that are held at a time
 
 
-def solve(*, inertia: float, spacing: float, sites: int) -> Solution:
-    """λₙ = √(2πβ) e^(−β) Iₙ(β), with β = inertia/spacing."""
+class _Link(NamedTuple):
+    """The sum over momenta takes `top` of them on either side, `step` apart. `log_unit` is ln of
+    the eigenvalue at ν = 0."""
+
+    factors: Callable[[Floats], Factors]
+    log_unit: float
+    top: int
+    step: float = 1.0
+
+
+def _standard(beta: float, sites: int, turn: float) -> _Link:
     from scipy.special import ive
 
-    beta = inertia / spacing
-    top = math.ceil(10 * math.sqrt(beta / max(sites - 2, 1))) + 30
-    if top > _MAX_MOMENTUM or beta > _MAX_STIFFNESS:
-        raise UnsolvableError(f"inertia/spacing={beta:.3g} is too large for the sum over momenta")
-    n = np.arange(-top, top + 1)
+    top = highest_momentum(beta, sites, whole=not turn)
+    log_unit = math.log(math.sqrt(2 * math.pi * beta) * ive(0, beta))
+    return _Link(partial(angle_factors, beta), log_unit, top)
 
-    def logs(momenta: Ints) -> Floats:
-        """ln λₙ/λ₀."""
-        ratios: Floats = np.maximum(ive(np.abs(momenta), beta) / ive(0, beta), 1e-300)
-        return np.log(ratios)
 
-    ground = math.log(math.sqrt(2 * math.pi * beta) * ive(0, beta))
-    own = logs(n)
-    trace = float(np.exp(sites * own).sum())
-    excitations = -logs((np.arange(LEVELS) + 1) // 2) / spacing
-    values: Values = {
-        "chi": _winding_squared(beta, sites, n, own) / (sites * spacing),
-        "log_z": sites * ground + math.log(trace),
-        "gap": float(excitations[1]),
-        "levels": excitations - ground / spacing,
-    }
+def _constraint(beta: float, sites: int, bound: float) -> _Link:
+    from scipy.special import spherical_jn
 
-    def correlator(power: int, lags: Ints) -> Floats:
-        t, total = lags % sites, np.zeros(len(lags))
-        momenta = np.arange(-top - power, top + 1)
-        for here, there in zip(logs(momenta), logs(momenta + power), strict=True):
-            total += np.exp((sites - t) * here + t * there)
-        return total / trace
+    def factors(momenta: Floats) -> Factors:
+        j0, j1, j2 = (spherical_jn(order, np.abs(momenta) * bound) for order in range(3))
+        return Factors(j0, bound * np.sign(momenta) * j1, bound**2 * (j0 - 2 * j2) / 3)
 
+    # A ring that is too short to wind has the same sum on any grid that is fine enough.
+    step = max(math.pi / (sites * bound), 1)
+    reach = math.sqrt(240 / sites) if sites > 40 else 10 ** min(14 / (sites - 1), 5)
+    log_unit = math.log(2 * bound * math.sqrt(beta / (2 * math.pi)))
+    return _Link(factors, log_unit, math.ceil(reach / (bound * step)) + 2, step)
+
+
+def solve(
+    *, inertia: float, spacing: float, sites: int, theta: float, bound: float | None
+) -> Solution:
+    """`bound` is the longest link of the topological action, and None for the standard one."""
+    beta, turn = inertia / spacing, theta / (2 * math.pi)
+    # Going round the circle takes three steps, so θ acts on a shorter ring's levels alone.
+    offset = turn * (sites > 2)
+    link = _standard(beta, sites, offset) if bound is None else _constraint(beta, sites, bound)
+    log_sum, square = ring_sums(link.factors(_momenta(link, offset)), sites)
+    log_z = sites * link.log_unit + log_sum + math.log(link.step)
+    values: Values = {"chi": square / (sites * spacing), "log_z": log_z}
+    values |= _levels(link, turn, spacing)
     return Solution(
-        values, correlator, lambda edges: np.diff(np.clip(edges, -np.pi, np.pi)) / (2 * np.pi)
+        values,
+        partial(_correlator, link, offset, sites),
+        lambda edges: np.diff(np.clip(edges, -np.pi, np.pi)) / (2 * np.pi),
     )
 
 
-def _winding_squared(beta: float, d: int, n: Ints, logs: Floats) -> float:
-    """⟨Q²⟩ = −Z″/Z at θ = 0, for Z(θ) = Σₙ f(n + θ/2π)^d and f(ν) = ∫ e^(β cos p) cos νp dp."""
-    if d < 3:
-        # Going round the circle takes three steps, each shorter than π.
-        return 0.0
-    p, weights = panels(np.linspace(0, 2 * math.asin(min(5 / math.sqrt(beta), 1)), 17))
-    weights = weights * np.exp(-2 * beta * np.sin(p / 2) ** 2)
-    weights /= weights.sum()
-    slope = np.sin(np.outer(n, p)) @ (weights * p)
-    bend = np.cos(np.outer(n, p)) @ (weights * p**2)
-    gains = d * np.exp((d - 1) * logs) * bend
-    losses = d * (d - 1) * np.exp((d - 2) * logs) * slope**2
-    norm = 4 * math.pi**2 * np.exp(d * logs).sum()
-    # Where winding is very rare the two sums cancel, and the d-th powers have lost d ulps.
-    rounding = (16 + d) * EPS * (losses.sum() + 1e-2 * gains.sum()) / norm
-    return meaningful((gains.sum() - losses.sum()) / norm, rounding, 0.0)
+def _momenta(link: _Link, turn: float, more: int = 0) -> Floats:
+    return link.step * np.arange(-link.top - more, link.top + more + 1) + turn
+
+
+def _levels(link: _Link, turn: float, spacing: float) -> Values:
+    """As far as the eigenvalues are positive, and fall with |ν|."""
+    momenta = np.sort(np.abs(np.arange(-LEVELS, LEVELS + 1) + turn))[:LEVELS]
+    factors = link.factors(momenta).value
+    sound = np.cumprod((factors > 0) & (np.diff(factors, prepend=np.inf) < 1e-15))
+    excitations = -np.log(factors[sound == 1]) / spacing
+    gap = float(excitations[1] - excitations[0]) if len(excitations) > 1 else math.nan
+    return {"gap": gap, "levels": excitations - link.log_unit / spacing}
+
+
+def _correlator(link: _Link, turn: float, sites: int, power: int, lags: Ints) -> Floats:
+    """Between the two times the momentum is `power` more, or less."""
+    momenta = _momenta(link, turn, power)
+    below, here, above = (link.factors(momenta + k * power).value for k in (-1, 0, 1))
+    below, here, above = (part / np.abs(here).max() for part in (below, here, above))
+    blocks = np.array_split(lags[:, None] % sites, 1 + len(lags) * len(momenta) // _NUMBERS)
+    sums = [np.sum(here ** (sites - t) * (below**t + above**t), axis=1) for t in blocks]
+    return np.asarray(np.concatenate(sums) / (2 * np.sum(here**sites)))

@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
-from qmcosc._checks import integer, positive, real, store
+from qmcosc._checks import integer, real, store
 from qmcosc._errors import InputError
 from qmcosc._types import Floats
 from qmcosc.core.action import Action, Stages
 from qmcosc.models.schwinger.action import GaugeAction
 from qmcosc.models.schwinger.flux import LEADING, PARAMETERS, Flux
 from qmcosc.models.schwinger.sampler import FluxSampler
-from qmcosc.models.schwinger.tuning import effective_share, fitted
+from qmcosc.models.schwinger.tuning import fitted
 from qmcosc.proposals import Annealed, Centroid, Proposal
 from qmcosc.proposals.annealed import MOST_RUNGS
 from qmcosc.proposals.pilot import Pilot
@@ -21,6 +21,11 @@ from qmcosc.proposals.pilot import Pilot
 __all__ = ["Plaquettes"]
 
 _LARGEST_PARAMETER = 1e4
+# Between these variances of the direct log-weights, annealing pays. Below, about 5% of the samples
+# are effective without it. Above, it would take hundreds of rungs.
+_DEGENERATE, _HOPELESS = 3.0, 14.0
+# Under a time limit, there are no more rungs than leave time for so many samples.
+_SHORTEST_RUN = 1024
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,25 +35,19 @@ class Plaquettes(Proposal):
 
     Args:
         rungs: The steps of annealing, each with one Metropolis move, from 0 to 4096.
-        step: The share of a sample's normal numbers that such a move renews, from 0 to 1.
         fit: How the fermions change the quenched theory's plaquettes, charges and holonomies.
         controls: Has no effect, since the model has no control variates.
         coefficients: Likewise.
     """
 
-    controls: bool = field(default=False, repr=False)
+    controls: bool = False
     rungs: int | None = None
-    step: float | None = field(default=None, repr=False)
     fit: tuple[float, ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.rungs is not None:
             store(self, rungs=integer("rungs", self.rungs, 0, MOST_RUNGS))
-        if self.step is not None:
-            store(self, step=positive("step", self.step))
-            if self.step > 1:
-                raise InputError(f"step={self.step:g} is out of range; use 0 < step <= 1")
         if self.fit is not None:
             fit = tuple(real("fit", part) for part in self.fit) if np.iterable(self.fit) else ()
             if len(fit) != PARAMETERS or max(map(abs, fit)) > _LARGEST_PARAMETER:
@@ -57,21 +56,20 @@ class Plaquettes(Proposal):
 
     def searched(self, pilot: Pilot) -> Self:
         action = _gauge(pilot.action)
-        if None not in (self.rungs, self.step, self.fit):
+        if None not in (self.rungs, self.fit):
             return self
         parameters, logs = fitted(action, pilot)
-        self.__dict__["logs"] = logs
-        rungs, step = _ladder(logs)
-        return replace(
-            self,
-            rungs=rungs if self.rungs is None else self.rungs,
-            step=self.step or step,
-            fit=self.fit or tuple(parameters.tolist()),
-        )
+        found = replace(self, fit=self.fit or tuple(parameters.tolist()))
+        if self.rungs is not None:
+            return found
+        rungs, allowance = _rungs_for(logs), pilot.allowance
+        if rungs:
+            seconds = 1e-9 * _SHORTEST_RUN * replace(found, rungs=1).stages(action).cost / 3
+            rungs = allowance.at_most(rungs, seconds, allowance.seconds)
+        return replace(found, rungs=rungs)
 
     def stages(self, action: Action) -> Stages:
         assert self.rungs is not None
-        assert self.step is not None
         gauge = _gauge(action)
         flux = Flux(lattice=gauge.lattice, beta=gauge.potential.beta, parameters=np.array(self.fit))
         sampler = FluxSampler(
@@ -79,7 +77,6 @@ class Plaquettes(Proposal):
             potential=gauge.potential,
             estimator=gauge.estimator,
             rungs=self.rungs,
-            step=self.step,
         )
         importance = np.r_[np.ones(LEADING), np.full(len(flux.slots), 1 / len(flux.slots))]
         return Stages(
@@ -96,8 +93,15 @@ def _gauge(action: Action) -> GaugeAction:
     return action
 
 
-def _ladder(logs: Floats) -> tuple[int, float]:
-    return 0, 1.0
+def _rungs_for(logs: Floats) -> int:
+    """From the direct log-weights. Only their upper half tells, since the zeros of det D give them
+    a long lower tail that does no harm."""
+    middle, high = np.quantile(logs, [0.5, 0.977])
+    variance = ((high - middle) / 2) ** 2
+    if not _DEGENERATE < variance < _HOPELESS:
+        return 0
+    # So many rungs were found to bring the variance down to about 1.
+    return math.ceil(1.3 * variance**2)
 
 
 def own_form(proposal: Proposal | None) -> Proposal | None:

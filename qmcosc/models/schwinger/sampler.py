@@ -13,14 +13,14 @@ _DRAW_COST = 20
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class FluxSampler(Sampler):
-    """On each of the `rungs` a move renews the share `step`, or more, of the normal numbers."""
+    """On each of the `rungs` a move mixes `step` or more of fresh noise into the normal numbers."""
 
     stage = "schwinger_plaquettes"
     flux: Flux
     potential: Wilson
     estimator: Estimator
     rungs: int = 0
-    step: float = 1.0
+    step: float = 0.4
 
     @cached_property
     def rung_term(self) -> Wilson:

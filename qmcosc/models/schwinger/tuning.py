@@ -18,7 +18,15 @@ from qmcosc.core.loops import SamplingLoop
 from qmcosc.core.records import MAX_LANES
 from qmcosc.core.units import UNIT_COST
 from qmcosc.models.schwinger.action import CHARGE, VERSINE, GaugeAction
-from qmcosc.models.schwinger.flux import CHARGES, LEADING, MOST_SPREAD, PARAMETERS, SPREAD, STIFFENING, Flux
+from qmcosc.models.schwinger.flux import (
+    CHARGES,
+    LEADING,
+    MOST_SPREAD,
+    PARAMETERS,
+    SPREAD,
+    STIFFENING,
+    Flux,
+)
 from qmcosc.models.schwinger.sampler import FluxSampler
 from qmcosc.proposals.pilot import PILOT_STREAM, Pilot
 
