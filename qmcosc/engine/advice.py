@@ -69,6 +69,8 @@ class Adviser:
         used, pilot, action = method.choice.proposal, method.choice.pilot, self._model.core_action
         if pilot.allowance.was_cut:
             return "try a larger max_seconds, since this one cut the tuning short"
+        if own := used.remedy(method.efficiency()[0]):
+            return own
         pilot.allowance = self._allowance()
         contest = self._contest(pilot, max(int(method.ledger.counts[0]), DEFAULT_SAMPLES))
         if method.ledger.done < _FEW and contest.fault(used) is None:

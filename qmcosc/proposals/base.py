@@ -47,6 +47,10 @@ class Proposal(ABC):
         """Why its results for this action cannot be trusted."""
         return ()
 
+    def remedy(self, ess: float) -> str | None:
+        """What to try after a run whose weights were too uneven, if it knows best itself."""
+        return None
+
     def tuned(self, pilot: Pilot) -> Self:
         """With everything filled in. A proposal that is so already costs no pilot run."""
         proposal = self.searched(pilot)

@@ -1,5 +1,10 @@
 /* Hybrid Monte Carlo for the Schwinger model. The fermions' force takes Omelyan's steps, and the
- * cheap and stiff gauge force takes shorter leapfrog steps between them (Sexton and Weingarten). */
+ * cheap and stiff gauge force takes shorter leapfrog steps between them (Sexton and Weingarten).
+ *
+ * Near a zero mode of M the force is too steep for any step, so a plain chain neither enters such
+ * fields nor leaves them, and it misses much of the pion's correlator. So the determinant is split
+ * (Hasenbusch) into det (M M+ + mu^2), whose force is bounded and guides the trajectory, and the
+ * rest, which enters the Metropolis test alone. mu goes with the step, and keeps the steps stable. */
 #include "models/schwinger/pseudofermions.h"
 #include "points/normal.h"
 
@@ -11,9 +16,10 @@ typedef struct {
     Dirac dirac;
     int variables, pairs; /* of flavours */
     double beta, unit;    /* a step of h lasts h times `unit` */
+    double softening, mu; /* mu is `softening` times the duration of a step */
     Generator random;
     vec *links, *trial, *momenta, *angles;
-    Spinor *sources;
+    Spinor *sources, *rest_sources;
 } GaugeMoves;
 
 static void draw_noise(GaugeMoves *self, int count, double width, vec *out) {
@@ -84,34 +90,55 @@ static vec kick(const GaugeMoves *self, vec gauge_time, vec fermion_time) {
     if (self->pairs)
         set_hops(&self->dirac, self->trial);
     for (int pair = 0; pair < self->pairs; pair++) {
-        action += solve_dirac(&self->dirac, self->sources + pair * self->dirac.half);
+        action += solve_dirac(&self->dirac, self->sources + pair * self->dirac.half, self->mu * self->mu);
         fermion_kick(&self->dirac, fermion_time, self->momenta);
     }
     return action;
 }
 
-static void draw_sources(GaugeMoves *self) {
+/* A pseudofermion with the covariance M M+ + mu^2. */
+static void draw_source(GaugeMoves *self, Spinor *source) {
+    const int rows = 4 * self->dirac.half;
+    vec *noise = (vec *)self->dirac.image;
+    draw_noise(self, rows, sqrt(0.5), noise);
+    apply_dirac(&self->dirac, 0, self->dirac.image, source);
+    draw_noise(self, rows, sqrt(0.5) * self->mu, noise);
+    for (int k = 0; k < rows; k++)
+        ((vec *)source)[k] += noise[k];
+}
+
+/* A pseudofermion with the covariance M M+ / (M M+ + mu^2), for the rest of the determinant.
+ * Returns the part of its action that depends on the links, mu^2 source+ (M M+)^-1 source. */
+static vec draw_rest_source(GaugeMoves *self, Spinor *source) {
     const Dirac *dirac = &self->dirac;
-    set_hops(dirac, self->trial);
-    for (int pair = 0; pair < self->pairs; pair++) {
-        draw_noise(self, 4 * dirac->half, sqrt(0.5), (vec *)dirac->image);
-        apply_dirac(dirac, 0, dirac->image, self->sources + pair * dirac->half);
-    }
+    draw_source(self, source);
+    solve_dirac(dirac, source, self->mu * self->mu);
+    apply_dirac(dirac, 1, dirac->x[0], dirac->y[0]);
+    /* gamma_5 turns M+ M into M M+. */
+    for (int i = 0; i < dirac->half; i++)
+        source[i] = (Spinor){dirac->y[0][i].lower, scaled(splat(-1), dirac->y[0][i].upper)};
+    return self->mu * self->mu * spinor_dot(dirac, dirac->x[0], dirac->x[0]);
 }
 
 static vec move(Moves *moves, Sample *sample, Trajectory trajectory) {
     (void)sample;
     GaugeMoves *self = (GaugeMoves *)moves;
-    const int count = self->variables;
+    const int count = self->variables, half = self->dirac.half;
     copy(self->trial, self->links, count);
     draw_noise(self, count, 1, self->momenta);
-    if (self->pairs)
-        draw_sources(self);
-    /* A step of random length keeps modes from coming back to where they began. */
-    const vec jitter = 0.85 + 0.3 * to_uniform(next_word(&self->random));
-    const vec step = 2 * atan(trajectory.kick) * self->unit * jitter;
-    const vec half_kick = step / (4.0 * GAUGE_STEPS);
+    const double duration = 2 * atan(trajectory.kick) * self->unit;
+    self->mu = self->softening * duration;
     vec before = 0.5 * row_dot(self->momenta, self->momenta, count), after = {0};
+    if (self->pairs)
+        set_hops(&self->dirac, self->trial);
+    for (int pair = 0; pair < self->pairs; pair++) {
+        draw_source(self, self->sources + pair * half);
+        if (self->mu)
+            before += draw_rest_source(self, self->rest_sources + pair * half);
+    }
+    /* A step of random length keeps modes from coming back to where they began. */
+    const vec step = duration * (0.85 + 0.3 * to_uniform(next_word(&self->random)));
+    const vec half_kick = step / (4.0 * GAUGE_STEPS);
     before += kick(self, half_kick, OMELYAN * step);
     for (int left = trajectory.leapfrog_steps; left--;) {
         const double ends = left ? 2 : 1;
@@ -121,6 +148,8 @@ static vec move(Moves *moves, Sample *sample, Trajectory trajectory) {
         after = kick(self, ends * half_kick, ends * OMELYAN * step);
     }
     after += 0.5 * row_dot(self->momenta, self->momenta, count);
+    for (int pair = 0; self->mu && pair < self->pairs; pair++)
+        after += self->mu * self->mu * solve_dirac(&self->dirac, self->rest_sources + pair * half, 0);
     /* The clamp turns a NaN into a rejection. */
     const vec chance = vexp(clamp(before - after, -800, 0));
     const word accept = (word)(to_uniform(next_word(&self->random)) < chance);
@@ -136,12 +165,14 @@ static Moves *new_moves(Recipe recipe) {
     READ(recipe, self, pairs);
     READ(recipe, self, beta);
     READ(recipe, self, unit);
+    READ(recipe, self, softening);
     self->variables = 2 * self->dirac.lattice.sites;
     self->links = take_rows(recipe, self->variables);
     self->trial = take_rows(recipe, self->variables);
     self->momenta = take_rows(recipe, self->variables);
     self->angles = take_rows(recipe, self->dirac.lattice.sites);
     self->sources = take_spinors(recipe, (size_t)self->pairs * self->dirac.half);
+    self->rest_sources = take_spinors(recipe, (size_t)self->pairs * self->dirac.half);
     return &self->moves;
 }
 STAGE(Moves, schwinger_moves, new_moves);

@@ -1,5 +1,5 @@
-/* Two flavours as a pseudofermion on the even sites: the action is source+ (M M+)^-1 source, with
- * M = 1 - kappa^2 H_eo H_oe. Both sides of the lattice are even, and site s is number s / 2 of its
+/* Two flavours as a pseudofermion on the even sites: the action is source+ (M M+ + shift)^-1
+ * source, with M = 1 - kappa^2 H_eo H_oe. Both sides of the lattice are even, and site s is number s / 2 of its
  * parity. The gamma matrices are sigma_3 for time and sigma_1 for space. */
 #pragma once
 #include "models/schwinger/lattice.h"
@@ -20,7 +20,7 @@ typedef struct {
     double kappa;
     Neighbours *neighbours[2];
     Complex *hops;       /* kappa U for each link, doubled along time and signed at the boundary */
-    Spinor *x[2], *y[2]; /* by parity: the solution (M M+)^-1 source, and M+ times that */
+    Spinor *x[2], *y[2]; /* by parity: the solution, and M+ times that */
     Spinor *residual, *direction, *image;
 } Dirac;
 
@@ -69,7 +69,7 @@ INLINE void hop(const Dirac *dirac, int parity, int adjoint, const Spinor *in, c
                 Spinor *restrict out) {
     const Complex *hops = dirac->hops;
     const Neighbours *at = dirac->neighbours[parity];
-    for (int i = 0, half = dirac->half; i < half; i++, at++) {
+    for (ptrdiff_t i = 0, half = dirac->half; i < half; i++, at++) {
         const Spinor *later = in + (at->next[0] >> 1), *earlier = in + (at->previous[0] >> 1);
         const Complex future = times(hops[2 * at->site], adjoint ? later->upper : later->lower);
         const Complex past =
@@ -99,7 +99,7 @@ INLINE vec spinor_dot(const Dirac *dirac, const Spinor *a, const Spinor *b) {
 /* Conjugate gradients for dirac->x[0], always from 0, so that a trajectory is reversible. A lane
  * that has converged stands still. Returns the action, whose error is the square of the residual's,
  * or NaN where it did not converge. */
-static inline vec solve_dirac(const Dirac *dirac, const Spinor *source) {
+static inline vec solve_dirac(const Dirac *dirac, const Spinor *source, double shift) {
     const int rows = 4 * dirac->half;
     vec *x = (vec *)dirac->x[0], *residual = (vec *)dirac->residual;
     vec *direction = (vec *)dirac->direction, *image = (vec *)dirac->image;
@@ -114,13 +114,15 @@ static inline vec solve_dirac(const Dirac *dirac, const Spinor *source) {
         apply_dirac(dirac, 1, dirac->direction, dirac->y[0]);
         apply_dirac(dirac, 0, dirac->y[0], dirac->image);
         const vec before = square;
-        const vec step = choose(open, square / spinor_dot(dirac, dirac->y[0], dirac->y[0]), splat(0));
-        for (int k = 0; k < rows; k++)
+        for (ptrdiff_t k = 0; k < rows; k++)
+            image[k] = axpy(shift, direction[k], image[k]);
+        const vec step = choose(open, square / row_dot(direction, image, rows), splat(0));
+        for (ptrdiff_t k = 0; k < rows; k++)
             residual[k] = vfma(-step, image[k], residual[k]);
         square = row_dot(residual, residual, rows);
         open = (word)(square > goal);
         const vec kept = choose(open, square / before, splat(0));
-        for (int k = 0; k < rows; k++) {
+        for (ptrdiff_t k = 0; k < rows; k++) {
             x[k] = vfma(step, direction[k], x[k]);
             direction[k] = vfma(kept, direction[k], residual[k]);
         }

@@ -18,6 +18,8 @@ from qmcosc.models.schwinger.fermions import Fermions, Torus
 VERSINE, CHARGE, SQUARE, CONDENSATE = range(4)
 # The operations for the sine and cosine of an angle.
 SINE_COST = 2.5
+# Up to this kappa, D stays far from singular on every gauge field.
+_HEAVY_KAPPA, _SOFTENING = 0.24, 0.45
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -95,6 +97,11 @@ class Pseudofermions(Moves):
         """The time in which a typical mode of the gauge field turns by two radians."""
         return 1 / math.sqrt(max(self.beta, 1))
 
+    @property
+    def softening(self) -> float:
+        """The twisted mass of the force, over the duration of a step."""
+        return _SOFTENING if self.kappa > _HEAVY_KAPPA else 0.0
+
     def cost(self, leapfrog_steps: int) -> float:
         """Conjugate gradients take longer as the quarks get light, until the lattice's size tells."""
         mass = max(0.5 / self.kappa - 2, 0) if self.pairs else 0
@@ -145,7 +152,7 @@ class GaugeAction(Action):
 
     def channel(self, power: int) -> Channel:
         self.spectrum(power)
-        return Channel(constant=False, crowded=True)
+        return Channel(constant=False, ratio=2.0)
 
     def moves(self) -> Pseudofermions | None:
         wilson = self.potential

@@ -26,6 +26,8 @@ _LARGEST_PARAMETER = 1e4
 _DEGENERATE, _HOPELESS = 3.0, 14.0
 # Under a time limit, there are no more rungs than leave time for so many samples.
 _SHORTEST_RUN = 1024
+# More rungs are of no use above the first ESS. Below the second, nothing shows how many would be.
+_SOUND_ESS, _LEAST_ESS = 0.3, 0.002
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +69,19 @@ class Plaquettes(Proposal):
             seconds = 1e-9 * _SHORTEST_RUN * replace(found, rungs=1).stages(action).cost / 3
             rungs = allowance.at_most(rungs, seconds, allowance.seconds)
         return replace(found, rungs=rungs)
+
+    def remedy(self, ess: float) -> str:
+        assert self.rungs is not None
+        if ess > _SOUND_ESS:
+            return "try more samples"
+        # The variance of the log-weights is about -ln ESS, and falls as the root of the rungs.
+        rungs = math.ceil(2 * (self.rungs + 1) * math.log(ess) ** 2)
+        if ess < _LEAST_ESS or rungs > MOST_RUNGS:
+            return (
+                "the weights give out on a lattice so large with quarks so light; try a smaller "
+                "shape or kappa, a larger beta, or hmc"
+            )
+        return f"try more samples, or proposal=Plaquettes(rungs={rungs})"
 
     def stages(self, action: Action) -> Stages:
         assert self.rungs is not None
