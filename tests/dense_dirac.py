@@ -16,7 +16,9 @@ def dirac(links, kappa):
             phases[-1] *= -1
         hop = np.zeros((sites.size, sites.size), complex)
         hop[sites, np.roll(sites, -1, axis)] = phases
-        matrix -= kappa * (np.kron(hop, np.eye(2) - gamma) + np.kron(hop.conj().T, np.eye(2) + gamma))
+        matrix -= kappa * (
+            np.kron(hop, np.eye(2) - gamma) + np.kron(hop.conj().T, np.eye(2) + gamma)
+        )
     return matrix
 
 

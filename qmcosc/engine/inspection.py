@@ -94,9 +94,9 @@ class _Inspection:
                     self.watches[name].add(weights, values)
             signs = np.ones(len(weights))
             if readout.action.signs is not None:
-                # The sign is a part of the weight, though the columns have it.
+                # The columns have the sign in them, and its cancellation magnifies every term.
                 signs = columns[:, readout.action.signs.drawn]
-                weights = weights * signs / self._means[readout.action.signs.drawn]
+                weights = weights / abs(self._means[readout.action.signs.drawn])
             for name, wanted in readout.observables.items():
                 values = columns[:, readout.places[name]] / signs[:, None]
                 if isinstance(wanted, Correlator):

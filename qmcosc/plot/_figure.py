@@ -29,6 +29,7 @@ _SYMBOLS = {
     "e0": "E₀",
     "log_z": "ln Z",
     "chi": "χ",
+    "q2": "⟨Q²⟩",
     "phi2": "⟨φ²⟩",
     "chi2": "χ₂",
     "binder": "Binder cumulant",

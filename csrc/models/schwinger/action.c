@@ -96,8 +96,9 @@ static void measure_bins(Estimator *estimator, const Sample *sample, vec *out) {
     plaquette_angles(self->lattice, sample->x, self->by_site);
     const vec charge = charge_of(self->by_site, self->lattice.sites);
     for (int bin = 0; bin < estimator->columns; bin++)
-        out[bin] = choose((word)(charge >= self->edges[bin]) & (word)(charge < self->edges[bin + 1]),
-                          splat(1), splat(0));
+        out[bin] =
+            choose((word)(charge >= self->edges[bin]) & (word)(charge < self->edges[bin + 1]),
+                   splat(1), splat(0));
 }
 
 static Estimator *new_bins(Recipe recipe) {

@@ -60,7 +60,8 @@ static vec fix_gauge(Transfer *self, const vec *links, vec *slope) {
     for (int t = 0; t < times; t++) {
         const int forwards = t >= self->middle;
         const vec *now = turns + t * width, *later = turns + following(t, times) * width;
-        Complex *to = t + 1 == self->middle ? self->middle_links : self->slices[t + !forwards].links;
+        Complex *to =
+            t + 1 == self->middle ? self->middle_links : self->slices[t + !forwards].links;
         for (int x = 0; x < width; x++) {
             const vec angle = links[2 * (t * width + x)] + now[x] - later[x];
             to[x] = phase_of(forwards ? -angle : angle);
@@ -111,20 +112,19 @@ static void mismatch(const Complex *solution, int width, Complex *to) {
     }
 }
 
-/* Take from the derivatives their parts along the orthonormal basis, which only grow and would
- * swamp the rest. Returns what those parts add to the derivative of ln det M. */
-static vec project_slopes(const Transfer *self, Complex *basis) {
-    const int count = 2 * self->lattice.width, size = FIELDS * self->lattice.width;
-    vec trace = {0};
-    for (int j = 0; j < count; j++)
-        for (int i = 0; i < count; i++) {
-            Complex *unit = basis + i * self->stride, *slope = basis + j * self->stride + size;
-            const Complex part = inner_product(unit, slope, size);
-            subtract_multiple(part, unit, slope, size);
-            if (i == j)
-                trace += part.re;
-        }
-    return trace;
+/* Take from the derivative in column j its parts along the orthonormal columns from `first` to
+ * `last`, all of this length. Returns the part along column j, which adds to d ln det M. */
+static vec project_slope(const Transfer *self, Complex *basis, int length, int j, int first,
+                         int last) {
+    vec own = {0};
+    for (int i = first; i <= last; i++) {
+        Complex *unit = basis + i * self->stride, *slope = basis + j * self->stride + length;
+        const Complex part = inner_product(unit, slope, length);
+        subtract_multiple(part, unit, slope, length);
+        if (i == j)
+            own = part.re;
+    }
+    return own;
 }
 
 static vec factorise(Fermions *fermions, const vec *links, int wants_trace) {
@@ -153,14 +153,15 @@ static vec factorise(Fermions *fermions, const vec *links, int wants_trace) {
         }
         log_det += orthonormalise(basis_of(self, leg), count, self->stride, length,
                                   (1 + wants_trace) * length, triangle_of(self, leg));
-        if (wants_trace && leg % 2 && !is_last)
-            slope += project_slopes(self, basis_of(self, leg));
+        /* The derivatives' parts along the basis only grow, and would swamp the rest. */
+        for (int j = 0; wants_trace && leg % 2 && !is_last && j < count; j++)
+            slope += project_slope(self, basis_of(self, leg), size, j, 0, count - 1);
     }
-    /* d ln det M = trace(Q+ dM / R), and the rows below Q now hold dM / R. */
-    for (int j = 0; wants_trace && j < count; j++) {
-        const Complex *column = basis_of(self, self->legs - 1) + j * self->stride;
-        slope += inner_product(column, column + count, count).re;
-    }
+    /* d ln det M = trace(Q+ dM / R), and the rows below Q now hold dM / R. After several legs those
+     * are so large that Q is not orthogonal enough, unless its columns are taken off in turn. */
+    Complex *ends = basis_of(self, self->legs - 1);
+    for (int j = 0; wants_trace && j < count; j++)
+        slope += project_slope(self, ends, count, j, self->legs > 1 ? 0 : j, j);
     fermions->trace = self->hopping.mass * slope;
     return log_det - 2 * self->lattice.sites * log(self->hopping.mass);
 }
@@ -171,10 +172,14 @@ static void propagate(Fermions *fermions, int source, vec *squares) {
     const Transfer *self = (Transfer *)fermions;
     const int count = 2 * self->lattice.width, size = FIELDS * self->lattice.width;
     Complex *coefficients = self->coefficients, *solution = self->solution;
-    const Complex *row = basis_of(self, self->legs - 1) + source;
     qmcosc_may_stop(self->work, self->lattice.sites);
-    for (int j = 0; j < count; j++)
-        coefficients[j] = scaled(splat(self->hopping.mass), conjugate(row[j * self->stride]));
+    memset(solution, 0, count * sizeof(Complex));
+    solution[source].re = splat(self->hopping.mass);
+    for (int j = 0; j < count; j++) {
+        const Complex *unit = basis_of(self, self->legs - 1) + j * self->stride;
+        coefficients[j] = inner_product(unit, solution, count);
+        subtract_multiple(coefficients[j], unit, solution, count);
+    }
     for (int leg = self->legs - 1; leg >= 0; leg--) {
         back_substitute(triangle_of(self, leg), count, coefficients);
         if (leg) {

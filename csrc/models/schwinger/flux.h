@@ -25,7 +25,7 @@ typedef struct {
     const double *tilts;        /* ln of the factor by which a sector is drawn too often */
     const double *log_widths;   /* the sum of the logarithms of a sector's widths */
     const double *skews;
-    const double *shifts;       /* a guess at each sector's shift of the scores */
+    const double *shifts; /* a guess at each sector's shift of the scores */
     /* For Q = 0, the cumulative chances of the cells of the holonomy in time, and then those of
      * the one in space for each of them. */
     const double *holonomy_edges;

@@ -50,7 +50,6 @@ INLINE Complex *take_complex(Recipe recipe, size_t count) {
 
 INLINE Complex plus(Complex a, Complex b) { return (Complex){a.re + b.re, a.im + b.im}; }
 INLINE Complex minus(Complex a, Complex b) { return (Complex){a.re - b.re, a.im - b.im}; }
-INLINE Complex conjugate(Complex a) { return (Complex){a.re, -a.im}; }
 INLINE Complex scaled(vec a, Complex b) { return (Complex){a * b.re, a * b.im}; }
 INLINE vec norm(Complex a) { return vfma(a.re, a.re, a.im * a.im); }
 

@@ -4,7 +4,8 @@
  * Near a zero mode of M the force is too steep for any step, so a plain chain neither enters such
  * fields nor leaves them, and it misses much of the pion's correlator. So the determinant is split
  * (Hasenbusch) into det (M M+ + mu^2), whose force is bounded and guides the trajectory, and the
- * rest, which enters the Metropolis test alone. mu goes with the step, and keeps the steps stable. */
+ * rest, which enters the Metropolis test alone. mu goes with the step, and keeps the steps stable.
+ */
 #include "models/schwinger/pseudofermions.h"
 #include "points/normal.h"
 
@@ -90,7 +91,8 @@ static vec kick(const GaugeMoves *self, vec gauge_time, vec fermion_time) {
     if (self->pairs)
         set_hops(&self->dirac, self->trial);
     for (int pair = 0; pair < self->pairs; pair++) {
-        action += solve_dirac(&self->dirac, self->sources + pair * self->dirac.half, self->mu * self->mu);
+        action +=
+            solve_dirac(&self->dirac, self->sources + pair * self->dirac.half, self->mu * self->mu);
         fermion_kick(&self->dirac, fermion_time, self->momenta);
     }
     return action;
@@ -149,7 +151,8 @@ static vec move(Moves *moves, Sample *sample, Trajectory trajectory) {
     }
     after += 0.5 * row_dot(self->momenta, self->momenta, count);
     for (int pair = 0; self->mu && pair < self->pairs; pair++)
-        after += self->mu * self->mu * solve_dirac(&self->dirac, self->rest_sources + pair * half, 0);
+        after +=
+            self->mu * self->mu * solve_dirac(&self->dirac, self->rest_sources + pair * half, 0);
     /* The clamp turns a NaN into a rejection. */
     const vec chance = vexp(clamp(before - after, -800, 0));
     const word accept = (word)(to_uniform(next_word(&self->random)) < chance);

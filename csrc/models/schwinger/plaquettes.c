@@ -11,9 +11,9 @@ typedef struct {
     Work *work;
     Flux flux;
     int dims, rungs;
-    double step;      /* of a move on the top rung; it grows as the power falls */
-    Term *rung_term;  /* the action alone */
-    Term *potential;  /* the action, and what the estimator needs of it */
+    double step;     /* of a move on the top rung; it grows as the power falls */
+    Term *rung_term; /* the action alone */
+    Term *potential; /* the action, and what the estimator needs of it */
     Estimator *estimator;
     vec *normals, *trial;
 } Plaquettes;

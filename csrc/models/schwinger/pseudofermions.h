@@ -1,6 +1,6 @@
 /* Two flavours as a pseudofermion on the even sites: the action is source+ (M M+ + shift)^-1
- * source, with M = 1 - kappa^2 H_eo H_oe. Both sides of the lattice are even, and site s is number s / 2 of its
- * parity. The gamma matrices are sigma_3 for time and sigma_1 for space. */
+ * source, with M = 1 - kappa^2 H_eo H_oe. Both sides of the lattice are even, and site s is number
+ * s / 2 of its parity. The gamma matrices are sigma_3 for time and sigma_1 for space. */
 #pragma once
 #include "models/schwinger/lattice.h"
 

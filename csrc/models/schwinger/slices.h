@@ -46,9 +46,9 @@ INLINE void solve_slice(const Hopping *hopping, const Slice *slice, const Comple
     const Complex from_right = scaled(decay, times(slice->images, sum));
     const double *powers = hopping->powers;
     for (ptrdiff_t x = 0; x <= last; x++)
-        u[x] = scaled_plus(
-            splat(powers[x + 1]), from_left,
-            scaled_plus(splat(powers[last + 1 - x]), from_right, scaled(decay, u[x])));
+        u[x] =
+            scaled_plus(splat(powers[x + 1]), from_left,
+                        scaled_plus(splat(powers[last + 1 - x]), from_right, scaled(decay, u[x])));
     u[-1] = conjugate_times(slice->twist, u[last]);
     u[last + 1] = times(slice->twist, u[0]);
 }

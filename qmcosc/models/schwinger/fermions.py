@@ -11,7 +11,7 @@ from qmcosc import _core
 from qmcosc._types import Floats
 
 # A solution may grow by this factor on one leg, and so much of the precision is lost.
-_GROWTH = 3e4
+_GROWTH = 1e4
 
 
 class Torus(NamedTuple):

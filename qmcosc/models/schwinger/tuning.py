@@ -36,6 +36,7 @@ _GAINS = (1, 1, 1, 1 / 2, 1 / 3)
 _OPERATIONS, _FEWEST, _MOST = 3e8, 1024, 6144
 # A weighted regression keeps at least this share of the samples.
 _LEAST_SHARE = 0.15
+_LEAST_SPREAD = 0.15
 
 
 class Round(NamedTuple):
@@ -63,6 +64,8 @@ def fitted(action: GaugeAction, pilot: Pilot) -> tuple[Floats, Floats]:
         found = _round(action, parameters, pilot, index)
         logs = found.logs
         parameters = parameters + gain * _step(found, parameters, action.potential.beta)
+    # The regression cannot see rare, rough fields, so the total power always gets a wider range.
+    parameters[SPREAD] = max(parameters[SPREAD], _LEAST_SPREAD, 0.6 / action.lattice.sites**0.5)
     return parameters.round(6), logs
 
 
