@@ -104,7 +104,7 @@ def test_a_constrained_path_keeps_within_its_bound(sites, bound, seed):
     assert np.isfinite(logs).all()
 
 
-@pytest.mark.parametrize(("action", "fewest"), [("standard", 192), ("constraint", 24)])
+@pytest.mark.parametrize(("action", "fewest"), [("standard", 192), ("constraint", 64)])
 def test_both_actions_have_one_continuum_limit(action, fewest):
     sizes = fewest * np.array([1, 1.5, 2, 3, 4])
     runs = [qo.estimate(rotor(d, action=action), samples=128, seed=int(d)) for d in sizes]

@@ -203,7 +203,8 @@ def test_the_command_line_runs_scans_and_plots_it(tmp_path):
     assert result["wilson_loops"].value[0, 0] == pytest.approx(result["plaquette"].value)
     call(f"plot {tmp_path}/r.json --out {tmp_path}/q.png --kind density")
     call(
-        f"scan {model} --over beta --values 1,2,4 --proposal plaquettes {QUICK} --out {tmp_path}/s.json"
+        f"scan {model} --over beta --values 1,2,4 --proposal plaquettes {QUICK} "
+        f"--out {tmp_path}/s.json"
     )
     call(f"plot {tmp_path}/s.json --out {tmp_path}/chi.png --name chi")
     assert "plaquette" in str(ask(f"exact {model} --beta 1 {extras}"))

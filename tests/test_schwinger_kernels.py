@@ -30,9 +30,11 @@ def assert_as_dense(links, kappa):
     found = Fermions(lattice=Torus(times, width), kappa=kappa).inverse(links, 2 * width)
     matrix = dirac(links[0], kappa)
     inverse = np.linalg.inv(matrix)
-    squares = (np.abs(inverse.reshape(times, width, 2, times, width, 2)) ** 2).sum(axis=2)
-    sources = np.concatenate([squares[:, :, 0, :, 0], squares[:, :, -1, :, 1]], axis=-1)
-    moduli = np.sqrt(np.moveaxis(sources, -1, 0))
+    sources = np.r_[np.arange(0, 2 * width, 2), np.arange(1 - 2 * width, 0, 2)]
+    columns = inverse[:, sources]
+    # Elimination loses digits round a long ring, and one step of refinement brings them back.
+    columns += inverse @ (np.eye(len(matrix))[:, sources] - matrix @ columns)
+    moduli = np.linalg.norm(columns.T.reshape(-1, times, width, 2), axis=-1)
     assert found.log_det[0] == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1e-8)
     assert found.trace[0] == pytest.approx(np.trace(inverse).real, rel=1e-8)
     np.testing.assert_allclose(np.sqrt(found.squares[0]), moduli, 1e-8, 1e-11 * moduli.max())

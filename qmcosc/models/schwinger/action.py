@@ -103,7 +103,7 @@ class Pseudofermions(Moves):
         return _SOFTENING if self.kappa > _HEAVY_KAPPA else 0.0
 
     def cost(self, leapfrog_steps: int) -> float:
-        """Conjugate gradients take longer as the quarks get light, until the lattice's size tells."""
+        """Conjugate gradients take longer for lighter quarks, until the lattice's size tells."""
         mass = max(0.5 / self.kappa - 2, 0) if self.pairs else 0
         solving = 3.5 * self.pairs * (8 + 1 / (mass / 5 + 0.2 / math.sqrt(self.lattice.sites)))
         return (2 * leapfrog_steps + 1) * self.lattice.sites * (5 * SINE_COST + solving)

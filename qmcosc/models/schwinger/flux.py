@@ -1,8 +1,8 @@
 """The tables of the map from normal numbers to a gauge field (see csrc/models/schwinger/flux.h).
 
-Its few parameters describe what the fermions do to the quenched theory. They stiffen the plaquettes,
-screen the long waves, suppress the charge, make the fields that have one rough, and favour some
-holonomies. With all of them 0 it is the quenched theory.
+Its few parameters describe what the fermions do to the quenched theory. They stiffen the
+plaquettes, screen the long waves, suppress the charge, make the fields that have one rough, and
+favour some holonomies. With all of them 0 it is the quenched theory.
 """
 
 import math

@@ -31,8 +31,8 @@ class Loops(Estimator):
 
 @dataclass(frozen=True, kw_only=True)
 class WilsonLoop(Compiled):
-    """The matrix of a gauge field's Wilson loops: entry [i, j] is the mean cosine of the angle round
-    a rectangle of i + 1 links in time and j + 1 in space, so [0, 0] is the plaquette.
+    """The matrix of a gauge field's Wilson loops: entry [i, j] is the mean cosine of the angle
+    round a rectangle of i + 1 links in time and j + 1 in space, so [0, 0] is the plaquette.
 
     Args:
         max_size: The longest side of a loop, at most the lattice's shorter side.
