@@ -97,15 +97,11 @@ def race(options) -> None:
 def known(options) -> None:
     for case, row in KNOWN.items():
         result, spent = timed(qo.estimate, square(*case), seed=1)
-        cells = [
-            f"{name} {result[name]}"
-            + (
-                f" ({(result[name].value - pair[0]) / math.hypot(result[name].error, pair[1]):+.1f}σ)"
-                if pair
-                else ""
-            )
-            for name, pair in zip(NAMES, row, strict=True)
-        ]
+        cells = []
+        for name, pair in zip(NAMES, row, strict=True):
+            value, error = pair or (math.nan, math.nan)
+            pull = (result[name].value - value) / math.hypot(result[name].error, error)
+            cells.append(f"{name} {result[name]} ({pull:+.1f}σ)")
         found = result.diagnostics
         print(
             case, *cells, f"ESS {found.ess:.0%}, {spent:.1f} s, trusted {found.trusted}", flush=True
@@ -124,7 +120,8 @@ def quenched(options) -> None:
         ]
         warned += not result.diagnostics.trusted
     print(
-        f"{len(pulls)} pulls: RMS {np.sqrt(np.mean(np.square(pulls))):.2f}, largest {np.abs(pulls).max():.1f}; {warned} runs warn"
+        f"{len(pulls)} pulls: RMS {np.sqrt(np.mean(np.square(pulls))):.2f}, "
+        f"largest {np.abs(pulls).max():.1f}; {warned} runs warn"
     )
 
 

@@ -54,9 +54,9 @@ def _of_single(single: Single, fitted: str | None) -> Iterator[_Offer]:
             yield "correlator", name, partial(plot.correlator, result, name, fit=fit)
         elif isinstance(observable, Density):
             yield "density", name, partial(plot.density, result, name)
-    if result.model is not None and not functions(result.model, {}):
-        if result.model.core_action.signs is None:
-            yield "paths", "", partial(plot.paths, result)
+    model = result.model
+    if model is not None and not functions(model, {}) and model.core_action.signs is None:
+        yield "paths", "", partial(plot.paths, result)
 
 
 def figures(

@@ -27,7 +27,7 @@ def exact(model: Model, observables: Mapping[str, Observable] | None = None) -> 
 
     Args:
         model: The lattice action.
-        observables: Further observables by name, each a `Correlator`, a `Density` or a `WilsonLoop`.
+        observables: Further observables by name: a `Correlator`, a `Density` or a `WilsonLoop`.
     """
     sites = checked_model(model).shape[0]
     wanted: dict[str, Compiled] = {}

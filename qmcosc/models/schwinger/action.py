@@ -1,4 +1,4 @@
-"""The Schwinger model's action, its observables and its Markov moves (see csrc/models/schwinger/)."""
+"""The Schwinger model's action, observables and Markov moves (see csrc/models/schwinger/)."""
 
 import math
 from collections.abc import Mapping

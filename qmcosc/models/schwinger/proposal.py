@@ -121,6 +121,8 @@ def _rungs_for(logs: Floats) -> int:
 
 def own_form(proposal: Proposal | None) -> Proposal | None:
     """`Plaquettes` in place of the general proposals that name what it does."""
-    if isinstance(proposal, Annealed) and proposal == Annealed(rungs=proposal.rungs):
-        return Plaquettes(rungs=proposal.rungs)
-    return Plaquettes(rungs=0) if proposal == Centroid() else proposal
+    if not isinstance(proposal, Annealed | Centroid):
+        return proposal
+    if proposal.mu2_sim is not None or getattr(proposal, "nodes", None) is not None:
+        raise InputError("mu2_sim and nodes have no meaning for Schwinger; leave them out")
+    return Plaquettes(rungs=proposal.rungs if isinstance(proposal, Annealed) else 0)
