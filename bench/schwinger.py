@@ -192,18 +192,14 @@ def figure(options) -> None:
     weighted = [qo.estimate(square(16, b), samples=512, seed=k) for k, b in enumerate(betas)]
     chains = [qo.hmc(square(16, b), trajectories=512, seed=k) for k, b in enumerate(betas)]
     trusted = np.array([run.diagnostics.trusted for run in chains])
-    for runs, shown, shift, style in (
-        (weighted, betas > 0, 0, {"fmt": "o", "color": "#0072B2", "label": "estimate"}),
-        (chains, trusted, 0.15, {"fmt": "s", "color": "#D55E00", "label": "hmc"}),
-        (
-            chains,
-            ~trusted,
-            0.15,
-            {"fmt": "s", "color": "#D55E00", "mfc": "w", "label": "hmc, with a warning"},
-        ),
+    square_marks = {"fmt": "s", "color": "#D55E00", "markersize": 7}
+    for runs, shown, label, style in (
+        (chains, trusted, "hmc", square_marks),
+        (chains, ~trusted, "hmc, with a warning", square_marks | {"markerfacecolor": "w"}),
+        (weighted, betas > 0, "estimate", {"fmt": "o", "color": "#0072B2", "markersize": 4}),
     ):
         values, errors = betas * np.array([(run["chi"].value, run["chi"].error) for run in runs]).T
-        ax.errorbar(betas[shown] + shift, values[shown], errors[shown], markersize=4, **style)
+        ax.errorbar(betas[shown], values[shown], errors[shown], label=label, **style)
     ax.set(xlabel="β", ylabel="β χ", title="The quenched theory on 16 × 16 sites")
     ax.legend(frameon=False)
     page.savefig(Path(__file__).resolve().parents[1] / "docs/images/topology.png", dpi=130)

@@ -92,7 +92,9 @@ def angle_factors(coupling: float, momenta: Floats) -> Factors:
         value = ive(np.abs(momenta), coupling) / ive(0, coupling)
     else:
         value = 1 - 2 * np.sin(phases / 2) ** 2 @ weights
-    return Factors(value, np.sin(phases) @ (weights * p), np.cos(phases) @ (weights * p**2))
+    return Factors(
+        np.asarray(value), np.sin(phases) @ (weights * p), np.cos(phases) @ (weights * p**2)
+    )
 
 
 def ring_sums(factors: Factors, count: int) -> tuple[float, float]:

@@ -95,7 +95,8 @@ class Flux:
         """By sector and mode."""
         screening = np.einsum("kj,j->k", self.screening_basis, self.parameters[SCREENING])
         roughness = np.einsum("kj,j->k", self.roughness_basis, self.parameters[ROUGHNESS])
-        return np.maximum(1 + screening + np.outer(self.densities, roughness), _LEAST_PRECISION)
+        precisions = 1 + screening + np.outer(self.densities, roughness)
+        return np.asarray(np.maximum(precisions, _LEAST_PRECISION))
 
     @cached_property
     def log_widths(self) -> Floats:

@@ -112,7 +112,7 @@ def _rungs_for(logs: Floats) -> int:
     """From the direct log-weights. Only their upper half tells, since the zeros of det D give them
     a long lower tail that does no harm."""
     middle, high = np.quantile(logs, [0.5, 0.977])
-    variance = ((high - middle) / 2) ** 2
+    variance = float((high - middle) / 2) ** 2
     if not _DEGENERATE < variance < _HOPELESS:
         return 0
     # So many rungs were found to bring the variance down to about 1.
