@@ -45,11 +45,16 @@ def _cumulative(chances: Floats) -> Floats:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Flux:
-    """The recipe of the map. Each `…_basis` has a column for each of its parameters."""
+    """The recipe of the map. Each `…_basis` has a column for each of its parameters.
+
+    A mode that is drawn too narrow gives the weights a long tail, so a precision above 1 is raised
+    to the power `caution`.
+    """
 
     lattice: Torus
     beta: float
     parameters: Floats
+    caution: float = 0.75
 
     @property
     def coupling(self) -> float:
@@ -95,8 +100,8 @@ class Flux:
         """By sector and mode."""
         screening = np.einsum("kj,j->k", self.screening_basis, self.parameters[SCREENING])
         roughness = np.einsum("kj,j->k", self.roughness_basis, self.parameters[ROUGHNESS])
-        precisions = 1 + screening + np.outer(self.densities, roughness)
-        return np.asarray(np.maximum(precisions, _LEAST_PRECISION))
+        fitted = np.maximum(1 + screening + np.outer(self.densities, roughness), _LEAST_PRECISION)
+        return np.asarray(np.minimum(fitted, fitted**self.caution))
 
     @cached_property
     def log_widths(self) -> Floats:

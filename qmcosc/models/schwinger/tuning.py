@@ -70,7 +70,9 @@ def fitted(action: GaugeAction, pilot: Pilot) -> tuple[Floats, Floats]:
 
 
 def _round(action: GaugeAction, parameters: Floats, pilot: Pilot, index: int) -> Round:
-    flux = Flux(lattice=action.lattice, beta=action.potential.beta, parameters=parameters)
+    flux = Flux(
+        lattice=action.lattice, beta=action.potential.beta, parameters=parameters, caution=1
+    )
     potential = replace(action.potential, with_trace=False)
     sampler = FluxSampler(flux=flux, potential=potential, estimator=action.estimator)
     kernel = _core.Kernel(SamplingLoop(action=action, stream=None, sampler=sampler), pilot.threads)
