@@ -94,7 +94,7 @@ def hmc(model, seconds: float, controls: bool) -> dict[str, float]:
 
     # A very short run takes what is not counted: the warm-up and the checks.
     fixed = min(run(16, 0)[1] for _ in range(3))
-    trial = min(2**19 // model.action.sites, 4096)
+    trial = min(2**19 // model.core_action.sites, 4096)
     trajectories = int(trial * seconds / min(run(trial, 0)[1] - fixed for _ in range(2)))
     runs = (run(trajectories, 1 + k) for k in range(REPEATS))
     return _pooled(

@@ -104,7 +104,7 @@ def coverage(name: str, seeds: int) -> None:
     model = model_of(CASES[name])
     with warnings.catch_warnings(action="ignore", category=qo.ReliabilityWarning):
         runs = [qo.estimate(model, seed=seed) for seed in range(seeds)]
-    check = qo.hmc(model, trajectories=2**23 // model.action.sites, seed=1)
+    check = qo.hmc(model, trajectories=2**23 // model.core_action.sites, seed=1)
     print(f"{name}: {sum(not run.diagnostics.trusted for run in runs)} of {seeds} warn")
     for key in model.names:
         values, errors = np.transpose([(run[key].value, run[key].error) for run in runs])

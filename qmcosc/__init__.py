@@ -44,6 +44,8 @@ _HOMES = {
     "stats.estimate": ["Estimate"],
     "results.result": ["Result", "load"],
     "models.exact": ["exact"],
+    "models.schwinger.loops": ["WilsonLoop"],
+    "models.schwinger.proposal": ["Plaquettes"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
@@ -76,6 +78,8 @@ if TYPE_CHECKING:
     from qmcosc.models.molecule.force_field import ForceField as ForceField
     from qmcosc.models.molecule.force_field import Pairs as Pairs
     from qmcosc.models.molecule.force_field import Torsion as Torsion
+    from qmcosc.models.schwinger.loops import WilsonLoop as WilsonLoop
+    from qmcosc.models.schwinger.proposal import Plaquettes as Plaquettes
     from qmcosc.points import DigitalNet as DigitalNet
     from qmcosc.points import Lattice as Lattice
     from qmcosc.points import MersenneTwister as MersenneTwister

@@ -24,12 +24,12 @@ def action_of(model, phi):
 
 def fitted(shape, m2, lam):
     model = qo.Phi4(shape=shape, m2=m2, lam=lam)
-    return model, qo.Cascade().searched(Pilot(model.action, 1)).stages(model.action)
+    return model, qo.Cascade().searched(Pilot(model.core_action, 1)).stages(model.core_action)
 
 
 def drawn(model, stages, points, whole=True):
     """The fields, if they are drawn `whole`, their log-weights and their columns."""
-    action, n = model.action, len(points)
+    action, n = model.core_action, len(points)
     fields, logs = np.empty((n, action.sites)), np.empty((n, 1))
     columns = np.empty((n, action.columns))
     kernel = _core.Kernel(SamplingLoop(action=action, stream=None, sampler=stages.sampler))
@@ -40,7 +40,7 @@ def drawn(model, stages, points, whole=True):
 
 @given(shapes, st.sampled_from([8, 20]))
 def test_each_site_sees_only_sites_of_earlier_batches(shape, neighbours):
-    lattice = qo.Phi4(shape=shape, m2=1, lam=1).action.quartic
+    lattice = qo.Phi4(shape=shape, m2=1, lam=1).core_action.quartic
     layout = lay_out(lattice, neighbours)
     assert sorted(layout.order) == list(range(lattice.sites))
     batches = np.full(lattice.sites + 1, -1)
@@ -54,7 +54,7 @@ def test_each_site_sees_only_sites_of_earlier_batches(shape, neighbours):
 @given(small, couplings)
 def test_a_weight_is_the_action_over_the_density_that_was_drawn(shape, pair):
     model, stages = fitted(shape, *pair)
-    sites, step = model.action.sites, 1e-7
+    sites, step = model.core_action.sites, 1e-7
     for point in ndtr(1.5 * np.random.default_rng(1).normal(size=(4, sites + 1))):
         moves = step * np.eye(sites, sites + 1) * np.minimum(point, 1 - point)
         fields, logs, _ = drawn(model, stages, np.r_[[point], point + moves, point - moves])
@@ -71,7 +71,7 @@ def test_the_last_site_is_integrated_out_as_by_quadrature(pair):
     points = np.random.default_rng(1).uniform(size=(8, 3))
     fields, whole_logs, _ = drawn(model, stages, points)
     _, logs, columns = drawn(model, stages, points, whole=False)
-    found, grid = model.action.report(columns), np.linspace(-7, 7, 1401)
+    found, grid = model.core_action.report(columns), np.linspace(-7, 7, 1401)
     for k, first in enumerate(fields[:, 0]):
         both = np.c_[np.full(len(grid), first), grid]
         weights, means = np.exp(-action_of(model, both)), both.mean(axis=1)

@@ -21,7 +21,7 @@ ORDERED = qo.Phi4(shape=(6, 6), m2=-4, lam=1)
 
 @given(st.lists(st.integers(2, 5), min_size=1, max_size=3), st.integers(0, 2**32))
 def test_bound_sites_turn_over_together_and_unbound_ones_alone(shape, seed):
-    action = qo.Phi4(shape=shape, m2=-4, lam=5).action
+    action = qo.Phi4(shape=shape, m2=-4, lam=5).core_action
     moves = replace(action.cluster_moves(), sweeps=0)
     kernel = _core.ChainKernel(ChainLoop(action=action, moves=moves, estimator=action.estimator))
     # The bonds of large values never break, and those of tiny ones never form.

@@ -28,7 +28,7 @@ _NEEDS = {
     "effective-mass": "a run with --correlator or --gap",
     "correlator": "a run with --correlator or --gap",
     "density": "a run with --density or --distribution",
-    "paths": "a model whose potential is no Python function",
+    "paths": "a model whose potential is no Python function, and that has no theta",
     "convergence": "a file from `qmcosc convergence --out`",
 }
 
@@ -65,7 +65,8 @@ def _of_single(single: Single, fitted: str | None) -> Iterator[_Offer]:
             yield "correlator", name, partial(plot.correlator, result, name, fit=fit)
         elif isinstance(observable, Density):
             yield "density", name, partial(plot.density, result, name)
-    if result.model is not None and not functions(result.model, {}):
+    model = result.model
+    if model is not None and not functions(model, {}) and model.core_action.signs is None:
         yield "paths", "", partial(plot.paths, result)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from qmcosc._types import Floats
-from qmcosc.core.capabilities import Controls, Reference, Transfer, Wells
+from qmcosc.core.capabilities import Controls, Reference, Signs, Transfer, Wells
 from qmcosc.core.channel import Channel
 from qmcosc.core.hartley import Grid, Transform, lattice_transform
 from qmcosc.core.stages import Coordinates, Estimator, Joined, Moves, Sampler, Term
@@ -54,6 +54,7 @@ class Action(ABC):
     reference: Reference | None = None
     wells: Wells | None = None
     transfer: Transfer | None = None
+    signs: Signs | None = None
     has_inbuilt_controls = False  # whether its estimators subtract control variates by themselves
 
     @abstractmethod
@@ -81,6 +82,10 @@ class Action(ABC):
     def spectrum(self, power: int) -> Estimator:
         """For `Correlator`: each component's power spectrum along time."""
 
+    def histogram(self, edges: Floats) -> Estimator | None:
+        """For `Density`, if that counts something other than the variables."""
+        return None
+
     def channel(self, power: int) -> Channel:
         """What it knows of the lines in that correlator."""
         return Channel(crowded=True)
@@ -100,6 +105,9 @@ class Action(ABC):
     def moves(self) -> Moves | None:
         """Its Markov moves, if it has any."""
         return None
+
+    def why_no_moves(self) -> str:
+        return "this model has no Markov moves"
 
     def cluster_moves(self) -> Moves | None:
         """Moves with cluster updates, if it has any. `hmc` prefers them."""

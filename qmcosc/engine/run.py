@@ -23,7 +23,7 @@ from qmcosc.engine.probe import Probe
 from qmcosc.engine.progress import progress_bar, tuning_progress
 from qmcosc.engine.threads import thread_count
 from qmcosc.engine.weighted import Weighted
-from qmcosc.estimators.observables import Observable, checked_observables
+from qmcosc.estimators.observables import Compiled, Observable, checked_observables
 from qmcosc.models.base import Model, checked_model
 from qmcosc.points import PointSet, checked_points, warn_unbalanced
 from qmcosc.proposals.allowance import Allowance
@@ -117,7 +117,7 @@ def estimate(
     """
     started = time.perf_counter()
     wanted, points = _checked(model, observables), checked_points(points)
-    names = (*model.names, *wanted)
+    names, proposal = (*model.names, *wanted), model.own_form(proposal)
     goal = Goal(
         samples=samples,
         replicates=replicates,
@@ -250,6 +250,9 @@ def _checked(model: Model, observables: Mapping[str, Observable] | None) -> dict
     wanted = checked_observables(observables, model.names, model.shape[0] if observables else 0)
     check_present(model, wanted)
     model.check_observables(wanted)
+    for observable in wanted.values():
+        if isinstance(observable, Compiled):
+            observable.estimator(model.core_action)  # A refusal should not wait for the tuning.
     return wanted
 
 
@@ -281,7 +284,7 @@ def _carry_out(
             seed = seed if file.earlier is None else file.earlier.seed
         if executor is not None:
             check_executor(executor, functions(None if model.is_dear else model, observables))
-        action = model.chain_action if words is Chains.words else model.action
+        action = model.chain_action if words is Chains.words else model.core_action
         team = thread_count(threads, action.variables)
 
         def former_probe() -> Probe:

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, NamedTuple
 
 from qmcosc._checks import integer, magnitude, store
-from qmcosc._errors import InputTypeError
+from qmcosc._errors import InputError, InputTypeError
 from qmcosc._registry import model_names
 
 if TYPE_CHECKING:
@@ -50,9 +50,9 @@ class Model(ABC):
     """A lattice action and its own observables."""
 
     symbol = "x"  # its variable, in plots
-    weighed_names: ClassVar[tuple[str, ...]] = (
-        "log_z",
-    )  # the observables that a Markov chain lacks
+    density_symbol: str | None = None  # the whole number that a `Density` counts in its place
+    # The observables that a Markov chain lacks.
+    weighed_names: ClassVar[tuple[str, ...]] = ("log_z",)
 
     if TYPE_CHECKING:
         # Each is a setting in some models, and follows from the settings in others.
@@ -72,19 +72,19 @@ class Model(ABC):
     def _make_action(self) -> "Action": ...
 
     @cached_property
-    def action(self) -> "Action":
+    def core_action(self) -> "Action":
         """The model in the form that proposals and the core use."""
         return self._make_action()
 
     @property
     def chain_action(self) -> "Action":
         """The same for Markov chains."""
-        return self.action
+        return self.core_action
 
     @property
     def path_action(self) -> "Action":
         """The same where only the paths and their true weights are wanted."""
-        return self.action
+        return self.core_action
 
     @property
     def is_dear(self) -> bool:
@@ -94,7 +94,7 @@ class Model(ABC):
     def twins(self) -> tuple["Action", "Action"]:
         """If it is dear: two actions that draw the same paths, with the stand-in and with the
         true potential."""
-        return self.action, self.action
+        return self.core_action, self.core_action
 
     def attended(
         self, checkpoint: "Path | None", executor: "Executor | None", report: Callable[[int], None]
@@ -127,6 +127,10 @@ class Model(ABC):
         from qmcosc.proposals.choice import field_candidates
 
         return contest.winner(field_candidates)
+
+    def own_form(self, proposal: "Proposal | None") -> "Proposal | None":
+        """The user's proposal, or one of the model's own that stands for it."""
+        return proposal
 
     def solve(self) -> "Solution":
         """For `exact`. Its values include the model's own observables."""
@@ -181,6 +185,16 @@ def checked_model(model: Model) -> Model:
         *first, last = model_names()
         raise InputTypeError(f"model={model!r} is no model; use {', '.join(first)} or {last}")
     return model
+
+
+def unsigned(action: "Action") -> "Action":
+    """The action, for a use that needs its weights to be positive."""
+    if (signs := action.signs) is not None:
+        raise InputError(
+            f"the weights have the factor {signs.text}, which may be negative; take the model "
+            "without it and multiply by it yourself, or give estimate a function of paths"
+        )
+    return action
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -56,7 +56,7 @@ class Chains(Method):
         # Files from before there were cluster updates go on without them.
         clusters = action.cluster_moves() if saved is None or _CLUSTERS in saved else None
         if (moves := clusters or action.moves()) is None:
-            raise InputError("this model has no Markov moves; use estimate")
+            raise InputError(f"{action.why_no_moves()}; use estimate")
         self.has_clusters = clusters is not None
         variates = action.controls(8) if controls else None
         self._remarks = idle_controls(action, controls, variates)
