@@ -69,7 +69,7 @@ def unreachable(method: Method, goal: Goal) -> list[str]:
         for name, bound in action.bounds(method.own_means()).items()
         if name in estimates
     }
-    excess = goal.excess(action, {name: estimates[name].value for name in bounds}, bounds)
+    excess = goal.excess(action, {name: e.value for name, e in estimates.items()}, bounds)
     return [name for name, times in excess.items() if times > 0.9]
 
 

@@ -53,4 +53,4 @@ class Allowance:
         if wanted == 1 or wanted * seconds_each <= seconds:
             return wanted
         self.was_cut = True
-        return max(int(seconds / seconds_each), 1)
+        return max(int(seconds / seconds_each), 1) if seconds > 0 else 1

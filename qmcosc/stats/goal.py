@@ -95,7 +95,7 @@ class Goal:
     ) -> dict[str, float]:
         """For each name with a tolerance, its error over what is allowed, at the worst entry."""
         sizes, excess = action.sizes(values), {}
-        for name in values:
+        for name in errors:
             if name in self.rtol or name in self.atol:
                 allowed = np.maximum(self.rtol.get(name, 0) * sizes[name], self.atol.get(name, 0))
                 with np.errstate(divide="ignore", invalid="ignore"):
