@@ -16,7 +16,7 @@ static void invert_on_ring(const Controls *k, size_t c, const vec *x, const vec 
                            vec *forward) {
     const int d = k->sites;
     const double r = k->decay[c], stiffness = k->stiffness[c], *fading = k->fading + c * (d + 1);
-    const double closing = -1 / expm1(d * log(r)), gain = r / (k->link * (1 - r) * (1 + r));
+    const double closing = k->closing[c], gain = r / (k->link * (1 - r) * (1 + r));
     vec carry = {0}, back = {0};
     for (int i = 0; i < d; i++) {
         const vec f = pull[i] = axpy(-stiffness, x[i], force[i]);

@@ -12,6 +12,7 @@ typedef struct {
     Transform *transform;
     double link;
     const double *decay;  /* r by component, or NULL */
+    const double *closing; /* 1/(1 - r^sites), by component */
     const double *fading; /* r^i, [component][0..sites], and 0 where that is negligible */
 } Controls;
 
@@ -26,6 +27,7 @@ static inline Controls read_controls(Recipe recipe) {
     READ_STAGE(recipe, &controls, Transform, transform);
     READ(recipe, &controls, link);
     READ(recipe, &controls, decay);
+    READ(recipe, &controls, closing);
     READ(recipe, &controls, fading);
     return controls;
 }

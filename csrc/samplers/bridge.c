@@ -15,6 +15,7 @@ typedef struct {
     const int *steps; /* [step][site, left, right, span] */
     Span *spans;      /* over ends from `low` to `high`, and scores within `reach` */
     double low, high, reach;
+    double mirror; /* a normal changes sign where the middle of its ends lies below this */
 } Bridge;
 
 /* The cell that holds x on a grid 0..count-1, and how far into it x lies. */
@@ -79,10 +80,14 @@ static vec draw_bridge(Map *map, const word *point, vec *x) {
         const double per_unit = (ends - 1) / (bridge.high - bridge.low);
         const double middle = 0.5 * (scores - 1), per_score = middle / bridge.reach;
         const vec first = splat(-bridge.low * per_unit);
-        for (size = 0; size < CHUNK && j + size < d && step[size][3] == step[0][3]; size++)
-            find_cell(ends, scores, axpy(per_unit, x[step[size][1]], first),
-                      axpy(per_unit, x[step[size][2]], first),
-                      axpy(per_score, z[j + size], splat(middle)), cells + size);
+        const vec mirror = splat(j ? bridge.mirror : -INFINITY);
+        for (size = 0; size < CHUNK && j + size < d && step[size][3] == step[0][3]; size++) {
+            const vec left = x[step[size][1]], right = x[step[size][2]];
+            const word side = (word)axpy(0.5, left + right, -mirror) & SIGN_BIT;
+            const vec score = (vec)((word)z[j + size] ^ side);
+            find_cell(ends, scores, axpy(per_unit, left, first), axpy(per_unit, right, first),
+                      axpy(per_score, score, splat(middle)), cells + size);
+        }
         for (int i = 0; i < size; i++)
             blend_ends(&span, cells + i, blended[i]);
         for (int i = 0; i < size; i++) {
@@ -106,6 +111,7 @@ static Map *new_bridge(Recipe recipe) {
     READ(recipe, self, low);
     READ(recipe, self, high);
     READ(recipe, self, reach);
+    READ(recipe, self, mirror);
     self->normals = read_normals(part_of(recipe, "normals"), self->sites);
     const int count = length_of(recipe, "spans");
     self->spans = qmcosc_take(recipe, count, sizeof(Span));

@@ -1,11 +1,9 @@
 /* The path is c + y with mean y = 0. y is sampled, and the centroid c is integrated by the
  * trapezoid rule on a randomly shifted grid, so that the step leaves noise but no bias. */
-#include "estimators/controls.h"
 #include "estimators/moments.h"
+#include "samplers/centroid_controls.h"
 #include "samplers/gaussian.h"
 #include "terms/polynomial.h"
-
-enum { CENTROID_CONTROLS = 4 };
 
 typedef struct {
     Sampler sampler;
@@ -16,106 +14,13 @@ typedef struct {
     double step;
     /* A polynomial, and its controls if they have any columns, are averaged in closed form. */
     const Polynomial *polynomial;
-    Controls controls;
+    CentroidControls controls;
     /* Otherwise these are evaluated at every node. */
     Term *potential;
     Estimator *estimator;
-    vec *node_weights, *node_values, *powers, *spare;
+    vec *node_weights, *node_values, *spare;
     vec picked, mean, square; /* the c that completes the path, and the mean of c and c^2 given y */
 } Centroid;
-
-/* The coefficients of p(s + t) in powers of s, with t^j replaced by m[j]. */
-INLINE void smear(const double *p, const int degree, const vec *m, vec *out) {
-    for (int k = 0; k <= degree; k++) {
-        double binomial = 1;
-        out[k] = p[k] * m[0];
-        for (int j = 1; k + j <= degree; j++) {
-            binomial = binomial * (k + j) / j;
-            out[k] = axpy(binomial * p[k + j], m[j], out[k]);
-        }
-    }
-}
-
-/* cross[i][j] = mean y^i K^-1 y^j for i = 1..3, j = 1..top. On a ring of links K^-1 is
- * (r/hopping) F'F with F a one-sided recursion, so the filtered powers are never stored. */
-INLINE void cross_by_recursion(const Centroid *self, const vec *y, const int top,
-                               vec cross[][MAX_DEGREE]) {
-    const int d = self->paths.sites;
-    const double r = self->controls.decay[0], closing = -1 / expm1(d * log(r));
-    const double *fading = self->controls.fading;
-    vec carry[MAX_DEGREE], sums[4][MAX_DEGREE];
-    for (int j = 1; j <= top; j++)
-        carry[j] = sums[1][j] = sums[2][j] = sums[3][j] = splat(0);
-    for (int ago = 0; ago < d && fading[ago] > 0; ago++) {
-        vec term = splat(fading[ago]);
-        for (int j = 1; j <= top; j++)
-            carry[j] += term *= y[d - 1 - ago];
-    }
-    for (int j = 1; j <= top; j++)
-        carry[j] *= closing;
-    for (int site = 0; site < d; site++) {
-        vec power = y[site];
-        for (int j = 1; j <= top; j++, power *= y[site]) {
-            carry[j] = axpy(r, carry[j], power);
-            for (int i = 1; i <= 3 && i <= j; i++)
-                sums[i][j] = vfma(carry[i], carry[j], sums[i][j]);
-        }
-    }
-    for (int i = 1; i <= 3; i++)
-        for (int j = 1; j <= top; j++)
-            cross[i][j] = (i <= j ? sums[i][j] : sums[j][i]) * (r / self->controls.link / d);
-}
-
-static void cross_by_transform(Centroid *self, const vec *path, int top, vec cross[][MAX_DEGREE]) {
-    const size_t d = self->paths.sites;
-    vec *power = self->spare, *filtered = self->spare;
-    copy(power, path, d);
-    for (size_t k = 0; k < d; k++)
-        self->powers[k] = self->paths.normals.z[k] * (double)d;
-    for (int j = 2; j <= top; j++) {
-        for (size_t i = 0; i < d; i++)
-            power[i] *= path[i];
-        self->controls.transform->apply(self->controls.transform, power, 1,
-                                        self->powers + (j - 1) * d);
-    }
-    for (int i = 1; i <= 3; i++) {
-        for (size_t k = 0; k < d; k++)
-            filtered[k] = self->powers[(i - 1) * d + k] * self->controls.inverse[k];
-        for (int j = 1; j <= top; j++)
-            cross[i][j] = j < i ? cross[j][i]
-                                : row_dot(filtered, self->powers + (j - 1) * d, d) / (1.0 * d * d);
-    }
-}
-
-/* The controls for g = 1, x, x^2, x^3, from the moments of y, of c and of x. */
-INLINE void averaged_controls(Centroid *self, const vec *path, const int degree, const vec *of_y,
-                              const vec *of_c, const vec *of_x, vec *out) {
-    static const double pascal[4][4] = {{1}, {1, 1}, {1, 2, 1}, {1, 3, 3, 1}};
-    const double stiffness = self->controls.stiffness[0];
-    const int top = degree - 1;
-    vec cross[4][MAX_DEGREE], mixed[4][MAX_DEGREE];
-    if (self->controls.decay)
-        cross_by_recursion(self, path, top, cross);
-    else
-        cross_by_transform(self, path, top, cross);
-    for (int j = 0; j <= top; j++)
-        cross[0][j] = of_y[j] * (1 / stiffness);
-    for (int i = 1; i <= 3; i++)
-        cross[i][0] = cross[0][i];
-    /* U' - stiffness x = sum_j b_j(c) y^j, and mixed[s][j] is the mean of c^s b_j(c). */
-    double force[MAX_DEGREE];
-    for (int k = 0; k <= top; k++)
-        force[k] = (k + 1) * self->polynomial->coefficients[k + 1] - (k == 1) * stiffness;
-    for (int s = 0; s <= 3; s++)
-        smear(force, top, of_c + s, mixed[s]);
-    for (int k = 0; k < CENTROID_CONTROLS; k++) {
-        vec sum = k ? axpy(-k * self->controls.variance[0], of_x[k - 1], of_x[k + 1]) : of_x[1];
-        for (int i = 0; i <= k; i++)
-            for (int j = 0; j <= top; j++)
-                sum = vfma(pascal[k][i] * cross[i][j], mixed[k - i][j], sum);
-        out[k] = sum;
-    }
-}
 
 /* Turn the nodes' weights from logarithms into weights of at most 1, and return the largest. */
 INLINE vec exponentiate_nodes(int nodes, vec *weights) {
@@ -162,8 +67,8 @@ INLINE vec by_moments(Centroid *self, const vec *path, const int degree, vec shi
     out[COL_VIRIAL] = virial_of(self->polynomial, of_x);
     out[COL_MEAN2] = of_c[2];
     out[COL_MEAN4] = of_c[4];
-    if (self->controls.columns)
-        averaged_controls(self, path, degree, of_y, of_c, of_x, out + POWERS_COLUMNS);
+    if (self->controls.count)
+        averaged_controls(&self->controls, path, degree, of_y, of_c, of_x, out + POWERS_COLUMNS);
     return axpy(0.5 * d * self->paths.stiffness[0], of_y[2], top + vlog(total));
 }
 
@@ -242,11 +147,8 @@ static Sampler *new_centroid(Recipe recipe) {
     self->sampler = (Sampler){sample_centroid, self->estimator->columns};
     if (polynomial.object)
         self->polynomial = polynomial_of(polynomial);
-    if (polynomial.object && controls.object) {
-        self->controls = read_controls(controls);
-        if (!self->controls.decay)
-            self->powers = take_rows(recipe, (size_t)self->polynomial->degree * self->paths.sites);
-    }
+    if (polynomial.object && controls.object)
+        self->controls = read_centroid_controls(controls, self->polynomial, self->paths.normals.z);
     self->node_weights = take_rows(recipe, self->nodes);
     self->node_values = take_rows(recipe, self->sampler.columns);
     self->spare = take_rows(recipe, self->paths.sites);

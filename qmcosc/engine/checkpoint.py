@@ -32,6 +32,7 @@ def _difference(name: str, saved: Any, asked: Any, tunable: bool = False) -> str
     if isinstance(saved, dict) and isinstance(asked, dict) and saved["type"] == asked["type"]:
         # A table is known by its content, wherever its file is now.
         skipped = TABLE_FIELDS if "fingerprint" in saved and "fingerprint" in asked else ()
+        skipped += ("edition",) * tunable  # A run goes on in the edition in which it began.
         found = (
             _difference(f"{name}.{key}", saved.get(key), value, tunable)
             for key, value in asked.items()

@@ -11,6 +11,9 @@ from qmcosc.core.capabilities import Controls, Reference
 from qmcosc.core.hartley import Grid, Transform
 from qmcosc.core.stages import Estimator
 
+# The second kernel has this share of the stiffness. From 0.1 to 0.5 all do about as well.
+_SOFTER = 0.4
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SchwingerDyson(Controls):
@@ -31,7 +34,14 @@ class SchwingerDyson(Controls):
     variance: Floats
     inverse: Floats | None = None
     decay: Floats | None = None
+    closing: Floats | None = None
     fading: Floats | None = None
+    apart = False
+
+    @property
+    def parts(self) -> tuple["SchwingerDyson", ...]:
+        """As for `TwoKernels`."""
+        return (self,)
 
     @property
     def named_columns(self) -> Mapping[str, int]:
@@ -69,6 +79,46 @@ class SchwingerDyson(Controls):
         return [self.own.place(name).start for name in names]
 
 
+@dataclass(frozen=True, eq=False)
+class TwoKernels(Controls):
+    """The controls of one component, for the self-consistent K and for a softer one.
+
+    One kernel cancels an observable's noise to the leading order in the anharmonicity. The next
+    order needs K⁻², for which the difference of two kernels stands in. With `apart`, g runs over
+    cˢyⁱ with i ≥ 1 and s + i ≤ 3, where c is the centroid and y the rest of the path. Only
+    `Centroid` can measure those (see csrc/samplers/centroid_controls.h).
+    """
+
+    stage = "joined"
+    parts: tuple[SchwingerDyson, SchwingerDyson]
+    apart: bool
+
+    @property
+    def named_columns(self) -> Mapping[str, int]:
+        return {"stiff": self.parts[0].columns, "soft": self.parts[1].columns}
+
+    def features(self, columns: Floats) -> Floats:
+        return columns
+
+    @property
+    def choice(self) -> Ints:
+        return np.tile(np.arange(self.columns), (self.parts[0].own.columns, 1))
+
+    @property
+    def refitted(self) -> list[int]:
+        return self.parts[0].refitted
+
+
+def two_kernels(
+    action: Action, reference: Reference, stiffness: Floats, *, apart: bool
+) -> TwoKernels:
+    stiff, soft = (
+        schwinger_dyson(action, reference, share * stiffness, 6 if apart else 8)
+        for share in (1, _SOFTER)
+    )
+    return TwoKernels((stiff, soft), apart)
+
+
 def schwinger_dyson(
     action: Action, reference: Reference, stiffness: Floats, powers: int
 ) -> SchwingerDyson:
@@ -95,5 +145,6 @@ def schwinger_dyson(
         stiffness=stiffness,
         variance=reference.variance(stiffness),
         decay=decay,
+        closing=-1 / np.expm1(logs[:, -1]),
         fading=np.exp(np.where(logs > -40, logs, -np.inf)),
     )

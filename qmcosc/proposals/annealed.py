@@ -110,7 +110,7 @@ class Annealed(Proposal):
 
     def _start(self, action: Action) -> Proposal:
         if self.nodes is not None:
-            return Bridge(nodes=self.nodes, controls=False)
+            return Bridge(nodes=self.nodes, controls=False, edition=1)
         if action.reference is None:
             return Centroid(mu2_sim=self.mu2_sim)
         return Gaussian(mu2_sim=self.mu2_sim)

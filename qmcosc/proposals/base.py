@@ -12,6 +12,14 @@ from qmcosc.core.action import Action, Stages
 from qmcosc.estimators.controls import Coefficients, suit
 from qmcosc.proposals.pilot import Pilot
 
+LATEST_EDITION = 2
+
+
+def edition_field() -> int:
+    """The setting `edition`, of a proposal whose map or controls have been bettered since a release.
+    A file without it has the first edition, and so its run goes on as it began."""
+    return field(default=LATEST_EDITION, repr=False, metadata={"formerly": 1})
+
 
 @dataclass(frozen=True, kw_only=True)
 class Proposal(ABC):

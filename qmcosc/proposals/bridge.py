@@ -12,7 +12,7 @@ from qmcosc.core.action import Action, Stages
 from qmcosc.core.stages import NORMAL_COST, Mapped, Normals, Term
 from qmcosc.core.terms import LinksTerm, ModesTerm
 from qmcosc.proposals import modes
-from qmcosc.proposals.base import Proposal
+from qmcosc.proposals.base import LATEST_EDITION, Proposal, edition_field
 from qmcosc.proposals.coverage import EvenTables
 from qmcosc.proposals.field import Field, as_field
 from qmcosc.proposals.guide import BridgeMap, Span, guide_for, narrowest_well
@@ -52,13 +52,16 @@ class Bridge(Proposal):
             paths go.
         controls: Whether to subtract control variates.
         coefficients: How much of each control variate to subtract. None fits them on a pilot run.
+        edition: 1 samples as qmcosc 0.1 did, with larger errors. The runs that it saved have that.
     """
 
     nodes: int | None = None
     mesh: int | None = None
+    edition: int = edition_field()
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        store(self, edition=integer("edition", self.edition, 1, LATEST_EDITION))
         if self.nodes is not None:
             store(self, nodes=integer("nodes", self.nodes, 5, MOST_NODES))
         if self.mesh is not None:
@@ -124,9 +127,11 @@ class Bridge(Proposal):
             chosen = map_for(necklace_of(field), self.mesh)
         else:
             assert self.nodes is not None
-            chosen = _even_map(field, self.nodes)
+            chosen = _even_map(field, self.nodes, mirrored=self.edition > 1)
         per_site = NORMAL_COST + chosen.cost + modes.measuring_cost(field, self.controls)
-        controls = field.controls(8) if self.controls else None
+        controls = None
+        if self.controls:
+            controls = field.controls(8) if self.edition == 1 else field.doubled_controls()
         return Stages(
             sampler=Mapped(
                 map=chosen,
@@ -157,8 +162,9 @@ def _finer_mesh(field: Field, mesh: int | None) -> str:
     return f"Bridge(mesh={max(mesh_for(necklace_of(field)), min(2 * (mesh or 0), MOST_MESH))})"
 
 
-def _even_map(field: Field, nodes: int) -> BridgeMap:
+def _even_map(field: Field, nodes: int, *, mirrored: bool) -> BridgeMap:
     assert field.transfer is not None
+    centres = [fit.centre[0] for fit in field.wells.occupied]
     guide, d = guide_for(field, nodes), field.sites
     steps = guide.steps.copy()
     # The ring closes on site 0.
@@ -170,6 +176,7 @@ def _even_map(field: Field, nodes: int) -> BridgeMap:
         ),
         steps=steps,
         spans=tuple(map(Span, guide.spans)),
+        mirror=sum(centres) / 2 if mirrored and len(centres) == 2 else -math.inf,
         nodes=nodes,
         low=field.transfer.bounds[0],
         high=field.transfer.bounds[1],

@@ -6,17 +6,18 @@ from typing import Self
 
 import numpy as np
 
-from qmcosc._checks import store
+from qmcosc._checks import integer, store
 from qmcosc._errors import InputError
 from qmcosc._types import Floats
 from qmcosc.core.action import Action, Stages
+from qmcosc.core.capabilities import Controls
 from qmcosc.core.gaussians import OCCUPIED, normal_quadrature
 from qmcosc.core.stages import (
     NORMAL_COST,
     Normals,
 )
 from qmcosc.proposals import modes
-from qmcosc.proposals.base import Proposal
+from qmcosc.proposals.base import LATEST_EDITION, Proposal, edition_field
 from qmcosc.proposals.field import Field, as_field
 from qmcosc.proposals.pilot import Pilot
 from qmcosc.proposals.samplers import CentroidSampler, GaussianPaths
@@ -38,13 +39,16 @@ class Centroid(Proposal):
             several coordinates. None is tuned.
         controls: Whether to subtract control variates.
         coefficients: How much of each control variate to subtract. None fits them on a pilot run.
+        edition: 1 samples as qmcosc 0.1 did, with larger errors. The runs that it saved have that.
     """
 
     mu2_sim: modes.Mu2 | None = None
+    edition: int = edition_field()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         store(self, mu2_sim=modes.checked_mu2(self.mu2_sim))
+        store(self, edition=integer("edition", self.edition, 1, LATEST_EDITION))
 
     def searched(self, pilot: Pilot) -> Self:
         if pilot.action.summed() is not None:
@@ -89,7 +93,7 @@ class Centroid(Proposal):
         else:
             node, measuring = field.variables * measuring, 0
         per_site = NORMAL_COST + field.transform.cost + measuring
-        controls = field.controls(4) if self.controls else None
+        controls = self._controls(field)
         plain = field.is_harmonic or field.shape != (field.variables,) or field.variables < 3
         paths = GaussianPaths(
             sites=field.sites,
@@ -117,6 +121,14 @@ class Centroid(Proposal):
             importance=np.r_[widths**2, np.full(2, np.r_[1, widths][len(widths) // 2] ** 2)],
             controls=controls,
         )
+
+    def _controls(self, field: Field) -> Controls | None:
+        if not self.controls:
+            return None
+        # One kernel leaves a parabola no noise.
+        if self.edition == 1 or field.polynomial is None or field.is_harmonic:
+            return field.controls(4)
+        return field.doubled_controls(apart=True)
 
 
 def _others(field: Field) -> tuple[Floats, Floats]:

@@ -11,7 +11,7 @@ from qmcosc.core.capabilities import Reference, Wells
 from qmcosc.core.quartic import Quartic
 from qmcosc.core.terms import Affine, PolynomialTerm
 from qmcosc.estimators.observables import Spectrum
-from qmcosc.estimators.schwinger_dyson import SchwingerDyson, schwinger_dyson
+from qmcosc.estimators.schwinger_dyson import SchwingerDyson, TwoKernels, schwinger_dyson, two_kernels
 from qmcosc.potentials import Surface
 from qmcosc.proposals.chains.hybrid import Hybrid, hybrid_moves
 
@@ -52,6 +52,10 @@ class Field(Action):
 
     def controls(self, powers: int) -> SchwingerDyson:
         return schwinger_dyson(self, self.reference, self.wells.stiffness, powers)
+
+    def doubled_controls(self, *, apart: bool = False) -> TwoKernels:
+        """For one component."""
+        return two_kernels(self, self.reference, self.wells.stiffness, apart=apart)
 
     def moves(self) -> Hybrid:
         """Their mass is that of the stiffest well."""

@@ -47,7 +47,12 @@ class Span:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BridgeMap(Map):
     """Row j of `steps` is the site that normal j places, its two ends, and its table in `spans`.
-    The tables cover `nodes` ends from `low` to `high`, and scores within `reach`."""
+    The tables cover `nodes` ends from `low` to `high`, and scores within `reach`.
+
+    Where the middle of a site's ends lies below `mirror`, its normal changes sign. With the mirror
+    between two wells, a low normal then leads towards the other well from either. That brings the
+    integrand nearer to a sum of functions of single coordinates, which suits quasi-Monte Carlo.
+    """
 
     stage = "bridge"
     cost = 3.0  # operations for each site
@@ -58,6 +63,7 @@ class BridgeMap(Map):
     nodes: int
     low: float
     high: float
+    mirror: float
     variances: Floats
     reach: float = REACH
 

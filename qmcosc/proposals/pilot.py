@@ -34,6 +34,7 @@ from qmcosc.stats.pooling import Totals, effective_fraction
 PILOT_STREAM = 1
 # The error of one replicate falls about as this power of its samples.
 RATE = 0.7
+_FEW_CONTROLS = 8
 
 
 class Staged(Hashable, Protocol):
@@ -120,6 +121,10 @@ class Pilot:
             return self._trials[key]
         while samples > MAX_LANES and replicates * samples * stages.cost > budget:
             samples //= 2
+        # More controls need more replicates to fit them, which are shorter in return.
+        if stages.controls is not None and stages.controls.choice.shape[1] > _FEW_CONTROLS:
+            split = min(replicates // 12, samples // MAX_LANES)
+            replicates, samples = replicates * split, samples // split
         trial, allowance = None, self.allowance
         if allowance.is_timed:
             began = time.perf_counter()
