@@ -71,8 +71,8 @@ def chain_prices(model: qo.Schwinger, seconds: float) -> tuple[dict[str, float],
 def race(options) -> None:
     for case in list(KNOWN)[1:]:
         model = square(*case)
-        probe = qo.estimate(model, samples=256, seed=0, threads=1).diagnostics
-        rate = 256 / (probe.seconds - probe.tuning_seconds)
+        tuned = qo.estimate(model, samples=16, seed=0).proposal
+        rate = 1024 / timed(qo.estimate, model, proposal=tuned, samples=1024, seed=0)[1]
         samples = 2 ** round(math.log2(options.seconds * rate))
         runs = [
             timed(qo.estimate, model, samples=samples, seed=1 + k) for k in range(options.seeds)

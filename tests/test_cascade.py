@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from brute_force import strip
 from reference import assert_agrees
-from shell import call
+from shell import call, refusal
 
 import qmcosc as qo
 
@@ -199,3 +199,31 @@ def test_bad_settings_are_named(settings, message):
 def test_what_it_cannot_serve_is_named(model, message):
     with pytest.raises(qo.InputError, match=message):
         qo.estimate(model, proposal=qo.Cascade())
+
+
+def test_the_band_of_two_particles_is_not_taken_for_its_lowest_level():
+    free = qo.Phi4(shape=(16, 16), m2=1, lam=0)
+    result = qo.estimate(free, {"c": qo.Correlator(power=2)}, **QUICK)
+    with pytest.warns(qo.ReliabilityWarning, match="band of two-particle levels"):
+        assert not qo.fit_gap(result, "c").trusted
+
+
+def test_a_relative_tolerance_is_met_where_the_cumulant_is_zero():
+    result = qo.hmc(qo.Phi4(shape=(4, 4), m2=1, lam=0), rtol=0.1, seed=1)
+    assert result["binder"].error <= 0.01
+    assert result.samples == 8192
+
+
+def test_a_volume_written_as_a_power_is_not_taken_for_a_line():
+    assert "8x8x8" in refusal("run --model phi4 --shape 8^3 --m2 1 --lam 5")
+
+
+def test_couplings_out_of_reach_are_named():
+    with pytest.raises(qo.InputError, match="m2=-1 with lam=1e-14"):
+        qo.estimate(qo.Phi4(shape=(4, 4), m2=-1, lam=1e-14))
+
+
+def test_a_warning_points_at_the_callers_line(critical):
+    with pytest.warns(UserWarning, match="power of two|replicates") as caught:
+        qo.estimate(CRITICAL, proposal=critical.proposal, samples=100, replicates=4, seed=1)
+    assert {warning.filename for warning in caught} == {__file__}

@@ -271,3 +271,37 @@ ROTOR, PURE = qo.Rotor(sites=8, spacing=0.1, inertia=1), qo.Schwinger(shape=(4, 
 def test_what_does_not_suit_the_model_is_refused(attempt, cause):
     with pytest.raises(qo.InputError, match=cause):
         attempt()
+
+
+@pytest.mark.parametrize(("times", "beta", "kappa"), [(24, 2, 0.22), (32, 10, 0.15)])
+def test_a_heavy_pions_mass_is_the_plateau_of_its_steep_correlator(times, beta, kappa):
+    model = qo.Schwinger(shape=(times, 4), beta=beta, kappa=kappa)
+    result = qo.estimate(model, {"c": qo.Correlator()}, samples=64, seed=1)
+    fit, masses = qo.fit_gap(result, "c"), qo.effective_mass(result, "c")
+    assert pulls(fit, masses.value[-3], masses.error[-3]) < 3
+    assert fit.error < 0.03 * fit.value
+    assert np.all(pulls(result["c"], fit.curve(np.arange(times // 2 + 1)))[3:] < 4)
+
+
+def test_annealing_that_leaves_no_charge_gives_no_trusted_zero():
+    model = qo.Schwinger(shape=(2, 6), beta=1, kappa=0.35, flavours=16)
+    with pytest.warns(qo.ReliabilityWarning, match="no sample kept a charge"):
+        qo.estimate(model, samples=16, seed=1)
+
+
+def test_a_chain_at_very_weak_coupling_says_that_its_condensate_may_be_frozen():
+    with pytest.warns(qo.ReliabilityWarning, match="condensate"):
+        qo.hmc(qo.Schwinger(shape=(4, 4), beta=1e4, kappa=0.25), trajectories=16, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [("4x4,3x3 --kappa .1 --method hmc", "even sides"), ("4x4,2x2 --wilson-loops 3", "max_size")],
+)
+def test_a_scan_refuses_a_bad_lattice_before_it_runs_any(options, cause):
+    assert cause in refusal(f"scan --model schwinger --beta 2 --over shape --values {options}")
+
+
+def test_a_scan_over_the_width_is_drawn_against_the_width():
+    runs = [qo.estimate(qo.Schwinger(shape=(4, n), beta=2), samples=64, seed=1) for n in (2, 3, 5)]
+    assert list(qo.plot.scan(runs, "q2").axes[0].lines[0].get_xdata()) == [2, 3, 5]

@@ -85,7 +85,8 @@ class Job:
     """What the `JOB` options ask for. Making one checks them, and samples nothing."""
 
     def __init__(self, settings: Settings) -> None:
-        from qmcosc.estimators.observables import checked_observables
+        from qmcosc.engine.run import checked_for
+        from qmcosc.proposals.chains.method import required_moves
         from qmcosc.stats.goal import Goal
 
         self._chains = wants_chains(settings)
@@ -97,10 +98,11 @@ class Job:
                 "use a coupled model, and a number below its --coordinates"
             )
         self.model = build_model(among(settings, MODEL))
-        self.observables = checked_observables(build_observables(settings), (), self.model.shape[0])
+        self.observables = checked_for(self.model, build_observables(settings))
         check_gap(self.model, self.observables, settings)
         self._arguments = among(settings, CHAINS | SIZES)
         if self._chains:
+            required_moves(self.model.chain_action)
             self._arguments |= among(settings, ["controls"])
         else:
             self._arguments["proposal"] = build_proposal(among(settings, PROPOSAL))

@@ -65,6 +65,11 @@ def whole(text: str) -> int:
 
 def shape(text: str) -> tuple[int, ...]:
     """8x8, 8×8 or 8,8."""
+    if volume := re.fullmatch(r"\s*(\d+)\s*(?:\^|\*\*)\s*([234])\s*", text):
+        sides = "x".join([volume[1]] * int(volume[2]))
+        raise click.BadParameter(
+            f"does {text} mean {sides}? Write that if so, and else {whole(text)} for a single line"
+        )
     return tuple(whole(side) for side in re.split("[xX×✕⨯,]", text))
 
 

@@ -22,6 +22,12 @@ class Channel:
     constant: bool = True
     # The next line from the ground state lies above this many gaps.
     ratio: float = 1.7
+    # Or it lies this far above the gap, if that is nearer: as for a bound pair of heavy particles.
+    step: float = math.inf
+    # Whether the lowest line is the foot of a band, as for two particles of opposite momenta.
+    band: bool = False
+    # Whether the correlator's noise falls with it, in place of being even over the lags.
+    fading_noise: bool = False
     # Whether strong lines may lie below that all the same, as with several coordinates.
     crowded: bool = False
     # The gap is about this many times E₁ - E₀: x² in an even well reaches the second level first.
@@ -53,4 +59,5 @@ class Channel:
         thermal = 0.0 if self.harmonic else self.thermal(gap, period)
         near = np.where(self.crowded & (energies > gap), 1.0, thermal)
         lowest = self.vibration if self.doublet and gap < self.vibration else 0.0
-        return np.where(energies < lowest, 0, np.where(energies < self.ratio * gap, near, np.inf))
+        free = energies >= min(self.ratio * gap, gap + self.step)
+        return np.where(energies < lowest, 0, np.where(free, np.inf, near))

@@ -8,11 +8,10 @@ from functools import wraps
 from inspect import signature
 from os import PathLike
 from typing import ParamSpec
-from warnings import warn
 
 from qmcosc import _seeds
 from qmcosc._checks import flag, integer
-from qmcosc._errors import ReliabilityWarning
+from qmcosc._errors import warn_caller
 from qmcosc._files import check_writable, checked_path
 from qmcosc.core.action import Action
 from qmcosc.engine.checkpoint import Checkpoint, open_checkpoint
@@ -116,7 +115,7 @@ def estimate(
             it to more samples or replicates. It changes no bit.
     """
     started = time.perf_counter()
-    wanted, points = _checked(model, observables), checked_points(points)
+    wanted, points = checked_for(model, observables), checked_points(points)
     names, proposal = (*model.names, *wanted), model.own_form(proposal)
     goal = Goal(
         samples=samples,
@@ -198,7 +197,7 @@ def hmc(
             extends it to more trajectories or chains. Neither it nor an executor changes a bit.
     """
     started = time.perf_counter()
-    wanted = _checked(model, observables)
+    wanted = checked_for(model, observables)
     names = [name for name in (*model.names, *wanted) if name not in model.weighed_names]
     trajectories = integer("trajectories", trajectories, SEGMENTS, MAX_TRAJECTORIES)
     most_chains = min(MAX_CHAINS, max(2**28 // model.chain_action.variables, 32))
@@ -245,7 +244,10 @@ def hmc(
     )
 
 
-def _checked(model: Model, observables: Mapping[str, Observable] | None) -> dict[str, Observable]:
+def checked_for(
+    model: Model, observables: Mapping[str, Observable] | None
+) -> dict[str, Observable]:
+    """The observables, if the model can measure them."""
     check_present(checked_model(model), {})
     wanted = checked_observables(observables, model.names, model.shape[0] if observables else 0)
     check_present(model, wanted)
@@ -312,5 +314,5 @@ def _carry_out(
         )
         result, warnings = run.complete(progress, announced)
     for warning in warnings:
-        warn(warning, ReliabilityWarning, stacklevel=3)
+        warn_caller(warning)
     return result

@@ -64,7 +64,8 @@ class Weighted(Method):
         return {name: e.widened(times * e.error) for name, e in estimates.items()}
 
     def warnings(self) -> tuple[str, ...]:
-        return self.choice.proposal.warnings(self.readout.action)
+        proposal = self.choice.proposal
+        return (*proposal.warnings(self.readout.action), *proposal.doubts(self.own_means()))
 
     def faults(self, estimates: Mapping[str, Estimate]) -> list[str | None]:
         return weight_faults(self.readout, self.choice, self._records(), estimates)

@@ -32,7 +32,8 @@ class Data:
 
     The lags' sample covariance is singular or nearly so. Their cosine modes are almost independent,
     so the fit weighs those by their variances alone. Errors come from the whole scatter, and so do
-    not rest on the weights being right.
+    not rest on the weights being right. With `fading_noise`, which needs a correlator without a
+    `constant`, each lag is first divided by its error.
     """
 
     times: Floats
@@ -41,17 +42,24 @@ class Data:
     scatter: Floats
     rounding: float
     constant: bool
+    fading_noise: bool = False
+
+    @cached_property
+    def _units(self) -> Floats:
+        if not self.fading_noise:
+            return np.ones(len(self.times))
+        return np.asarray(np.linalg.norm(self.scatter, axis=0) + 10 * self.rounding)
 
     @cached_property
     def _widths(self) -> Floats:
-        widths = np.linalg.norm(dct(self.scatter, 1), axis=0)
+        widths = np.linalg.norm(dct(self.scatter / self._units, 1), axis=0)
         # A mode that a proposal integrates exactly must not take over the arithmetic.
-        floor = 1e-2 * np.append(widths[1:], widths[-2]) + self.rounding * len(widths)
+        floor = 1e-2 * np.append(widths[1:], widths[-2]) + np.sum(self.rounding / self._units)
         return np.asarray(np.hypot(widths, floor))
 
     def whiten(self, rows: Floats) -> Floats:
         """Modes in units of their errors. A free constant takes the zero mode with it."""
-        return np.asarray((dct(rows, 1) / self._widths)[..., self.constant :])
+        return np.asarray((dct(rows / self._units, 1) / self._widths)[..., self.constant :])
 
     @cached_property
     def target(self) -> Floats:

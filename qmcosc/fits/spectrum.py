@@ -210,6 +210,7 @@ def _fit_row(
         scatter=scatter(correlator)[at],
         rounding=4e-15 * np.abs(correlator.value).max(),
         constant=prior.constant,
+        fading_noise=prior.fading_noise,
     )
     lines = fit_lines(data, states, lambda lines: _expected(lines, prior))
     index = _gap_line(lines, prior)
@@ -289,6 +290,11 @@ def _warning(fit: GapFit, lines: Lines, prior: Channel, spare: float) -> str | N
             f"the fit gives {fit}, but another well has a level near {prior.other_well:.2g} that "
             "the correlator hardly reaches; use more samples, or a T at which it is occupied"
         )
+    if prior.band:
+        return (
+            f"an even power of a field reaches a band of two-particle levels, and {fit} is a mean "
+            "over them, which lies above the lowest; use power=1"
+        )
     if prior.ambiguous:
         return (
             f"with an even power in an asymmetric potential, {fit} may be the first level or the "
@@ -297,7 +303,7 @@ def _warning(fit: GapFit, lines: Lines, prior: Channel, spare: float) -> str | N
     if not fit.error < _WORST_ERROR * fit.value:
         if fit.value * fit.period < _COLD:
             return f"{short}: the fit gives {fit}; use more sites at this spacing, or more samples"
-        return f"noise hides the gap: the fit gives {fit}; use more samples or a wider window"
+        return f"noise hides the gap: the fit gives {fit}; fit more samples or a longer time"
     if lines.misfits() or lines.amplitudes.min() <= 0:
         return (
             f"the gap's ansatz does not fit (chi2/dof = {fit.chi2:.0f}/{fit.dof}); "

@@ -106,7 +106,7 @@ class Pairs:
         self.f, self.dim = f, dim
         self.samples = integer("samples", samples, BATCHES, MAX_SAMPLES)
         self.seed = resolve(seed)
-        warn_unbalanced("samples", self.samples, stacklevel=4)
+        warn_unbalanced("samples", self.samples)
 
         values = np.empty((2, self.samples))
         for rows, a, b in self.blocks(self.samples):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -62,6 +62,12 @@ def convergence(
     return canvas.finish("samples N", "error of one replicate", trusted=study.trusted)
 
 
+def _changing_side(shapes: list[Any]) -> list[Any]:
+    """Lattices are shown by the first side in which they differ."""
+    sides = list(zip(*shapes, strict=False))
+    return list(next((side for side in sides if len(set(side)) > 1), sides[0]))
+
+
 def _scanned(runs: list[Result], parameter: str | None) -> tuple[str, list[float]]:
     """The setting that varies, and its values."""
     if parameter is None:
@@ -76,8 +82,7 @@ def _scanned(runs: list[Result], parameter: str | None) -> tuple[str, list[float
         (parameter,) = varying
     for holders in ([r.model for r in runs], [r.proposal for r in runs], runs):
         settings = [getattr(holder, parameter, None) for holder in holders]
-        # A lattice's shape is shown by its first side.
-        numbers = [s[0] if parameter == "shape" and s else s for s in settings]
+        numbers = _changing_side(settings) if parameter == "shape" and all(settings) else settings
         if all(isinstance(number, Real) for number in numbers):
             return parameter, [float(number) for number in numbers if number is not None]
     raise InputError(

@@ -1,7 +1,6 @@
 """What every point set can do."""
 
 import hashlib
-import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Literal
@@ -9,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from qmcosc._checks import integer
-from qmcosc._errors import InputError
+from qmcosc._errors import InputError, warn_caller
 from qmcosc._seeds import Seed, keys, resolve
 from qmcosc._types import Floats, Words
 from qmcosc.points.stream import Stream
@@ -23,15 +22,14 @@ MAX_ENTRIES = 2**30
 _MAX_INDEX = 2**64
 
 
-def warn_unbalanced(name: str, n: int, stacklevel: int = 3) -> None:
-    """Warn, by default at the caller's caller, if `n` points are not a whole net or lattice."""
+def warn_unbalanced(name: str, n: int) -> None:
+    """Warn if `n` points are not a whole net or lattice."""
     if n & (n - 1):
         below = 1 << (n.bit_length() - 1)
-        warnings.warn(
+        warn_caller(
             f"{name}={n} is not a power of two, so the points are unbalanced and the error is "
             f"larger than it need be; use {below} or {2 * below}",
             UserWarning,
-            stacklevel=stacklevel,
         )
 
 

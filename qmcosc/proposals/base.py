@@ -8,6 +8,7 @@ import numpy as np
 
 from qmcosc._checks import flag, store
 from qmcosc._errors import InputError
+from qmcosc._types import Floats
 from qmcosc.core.action import Action, Stages
 from qmcosc.estimators.controls import Coefficients, suit
 from qmcosc.proposals.pilot import Pilot
@@ -48,6 +49,10 @@ class Proposal(ABC):
 
     def warnings(self, action: Action) -> tuple[str, ...]:
         """Why its results for this action cannot be trusted."""
+        return ()
+
+    def doubts(self, columns: Floats) -> tuple[str, ...]:
+        """Why a run of it with these means of the model's own columns cannot be trusted."""
         return ()
 
     def remedy(self, ess: float) -> str | None:

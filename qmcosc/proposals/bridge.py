@@ -69,7 +69,8 @@ class Bridge(Proposal):
     def searched(self, pilot: Pilot) -> Self:
         if pilot.action.transfer is None:
             raise InputError(
-                "Bridge needs one coordinate on a line, in time alone; use Centroid or Annealed"
+                "Bridge needs one coordinate on a line, in time alone; "
+                "leave the proposal out, to have one chosen"
             )
         field = as_field(pilot.action, self)
         if self.nodes is not None or self.mesh is not None:

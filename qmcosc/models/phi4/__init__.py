@@ -78,7 +78,13 @@ class Phi4(Model):
         """Of the oscillator that one line of sites would be, whose range bounds the field's."""
         from qmcosc.potentials import profile
 
-        return profile(self.polynomial, mass=2.0, spacing=1.0, sites=max(self.shape))
+        try:
+            return profile(self.polynomial, mass=2.0, spacing=1.0, sites=max(self.shape))
+        except InputError as error:
+            raise InputError(
+                f"m2={self.m2:g} with lam={self.lam:g} gives the field scales that double "
+                "precision cannot span; use couplings nearer to 1"
+            ) from error
 
     def _make_action(self) -> "Phi4Field":
         from qmcosc.models.phi4.action import phi4_field

@@ -1,12 +1,15 @@
 """The action of φ⁴ theory, and its observables."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
 from qmcosc._types import Floats
+from qmcosc.core.channel import Channel
 from qmcosc.core.quartic import Quartic
 from qmcosc.models.fields.scalar import ScalarField
 from qmcosc.models.lattice import laplacian
@@ -36,6 +39,14 @@ class Phi4Field(ScalarField):
     def piled_up(self) -> tuple[str, ...]:
         """The cumulant's terms have extrema in the magnetisation, where those of chi2 only rise."""
         return ("binder",)
+
+    def channel(self, power: int) -> Channel:
+        return replace(super().channel(power), band=power % 2 == 0 and self.sites > self.shape[0])
+
+    def sizes(self, values: Mapping[str, Any]) -> dict[str, Floats]:
+        """The cumulant of a nearly Gaussian field is 0, which no relative tolerance could meet."""
+        sizes = super().sizes(values)
+        return sizes | {"binder": np.maximum(sizes["binder"], 0.1)}
 
     def cluster_moves(self) -> Clusters | None:
         """A single well has no ordered phase, and clusters would only take time."""

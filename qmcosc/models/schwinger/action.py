@@ -20,6 +20,8 @@ VERSINE, CHARGE, SQUARE, CONDENSATE = range(4)
 SINE_COST = 2.5
 # Up to this kappa, D stays far from singular on every gauge field.
 _HEAVY_KAPPA, _SOFTENING = 0.24, 0.45
+# Above this beta, a chain's steps may be too short to turn the phase of a loop round the torus.
+_SLOW_LOOPS = 100.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -152,7 +154,9 @@ class GaugeAction(Action):
 
     def channel(self, power: int) -> Channel:
         self.spectrum(power)
-        return Channel(constant=False, ratio=2.0)
+        # A pair of heavy quarks has levels about the gauge coupling apart, which is 1/√beta.
+        step = 0.5 / math.sqrt(max(self.potential.beta, 0.25))
+        return Channel(constant=False, ratio=2.0, step=step, fading_noise=True)
 
     def moves(self) -> Pseudofermions | None:
         wilson = self.potential
@@ -168,7 +172,11 @@ class GaugeAction(Action):
     def stuck(self, history: Floats) -> str | None:
         """All chains start at Q = 0, so a few changes each would leave a bias that they share."""
         changing = history[..., SQUARE] - history[..., CHARGE] ** 2 > 1e-12
-        return "topological charge Q" if np.mean(changing) < 0.5 else None
+        if np.mean(changing) >= 0.5:
+            return None
+        slow_loops = self.potential.fermions is not None and self.potential.beta > _SLOW_LOOPS
+        loops = "loops round the torus, on which the condensate and the pion depend, or their "
+        return loops * slow_loops + "topological charge Q"
 
 
 def gauge_action(shape: tuple[int, ...], beta: float, kappa: float, flavours: int) -> GaugeAction:

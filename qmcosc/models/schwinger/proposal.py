@@ -10,7 +10,7 @@ from qmcosc._checks import integer, real, store
 from qmcosc._errors import InputError
 from qmcosc._types import Floats
 from qmcosc.core.action import Action, Stages
-from qmcosc.models.schwinger.action import GaugeAction
+from qmcosc.models.schwinger.action import SQUARE, GaugeAction
 from qmcosc.models.schwinger.flux import LEADING, PARAMETERS, Flux
 from qmcosc.models.schwinger.sampler import FluxSampler
 from qmcosc.models.schwinger.tuning import fitted
@@ -70,6 +70,15 @@ class Plaquettes(Proposal):
             rungs = allowance.at_most(rungs, seconds, allowance.seconds)
         return replace(found, rungs=rungs)
 
+    def doubts(self, columns: Floats) -> tuple[str, ...]:
+        """The direct draws always hold charges, but annealing may take every one away."""
+        if not self.rungs or columns[SQUARE] > 0:
+            return ()
+        return (
+            "no sample kept a charge through the annealing, so q2 and chi are small, but neither "
+            "they nor their errors are known; try more samples",
+        )
+
     def remedy(self, ess: float) -> str:
         assert self.rungs is not None
         if ess > _SOUND_ESS:
@@ -78,8 +87,9 @@ class Plaquettes(Proposal):
         rungs = math.ceil(2 * (self.rungs + 1) * math.log(ess) ** 2)
         if ess < _LEAST_ESS or rungs > MOST_RUNGS:
             return (
-                "the weights give out on a lattice so large with quarks so light; try a smaller "
-                "shape or kappa, a larger beta, or hmc"
+                "the weights give out with quarks so light on a lattice so large or so long, or "
+                "with a fit that was made for other settings; try a smaller or squarer shape, a "
+                "smaller kappa, a larger beta, or hmc"
             )
         return f"try more samples, or proposal=Plaquettes(rungs={rungs})"
 

@@ -10,7 +10,7 @@ from qmcosc._types import Floats
 from qmcosc.core.action import Action
 from qmcosc.core.loops import ChainLoop
 from qmcosc.core.records import ACCEPTANCE, CHAIN_COLUMNS, MAX_LANES
-from qmcosc.core.stages import Joined
+from qmcosc.core.stages import Joined, Moves
 from qmcosc.core.units import Singles, Worker
 from qmcosc.estimators.controls import idle_controls
 from qmcosc.estimators.observables import Observable
@@ -34,6 +34,12 @@ _CLUSTERS = "clusters"
 _NO_GAIN = "the chains make rare, slow excursions, so the errors take no credit for the controls"
 
 
+def required_moves(action: Action) -> Moves:
+    if (moves := action.moves()) is None:
+        raise InputError(f"{action.why_no_moves()}; use estimate")
+    return moves
+
+
 class Chains(Method):
     """Each chain is a replicate. `saved` holds the sums of the run that this one goes on from."""
 
@@ -55,8 +61,7 @@ class Chains(Method):
     ) -> None:
         # Files from before there were cluster updates go on without them.
         clusters = action.cluster_moves() if saved is None or _CLUSTERS in saved else None
-        if (moves := clusters or action.moves()) is None:
-            raise InputError(f"{action.why_no_moves()}; use estimate")
+        moves = clusters or required_moves(action)
         self.has_clusters = clusters is not None
         variates = action.controls(8) if controls else None
         self._remarks = idle_controls(action, controls, variates)
