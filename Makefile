@@ -33,9 +33,9 @@ lint: .venv/.development
 bench: .venv/.development
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv/bin/pytest bench --benchmark-autosave $(ARGS)
 
-# All saved runs side by side, or some: make compare RUNS="0001 0003"
+# Fails if the last saved run is over 10% slower than the one before, or: RUNS="0001 0003"
 compare: .venv/.development
-	.venv/bin/pytest-benchmark compare $(RUNS) --group-by=name --columns=min,median,iqr
+	.venv/bin/python bench/compare.py $(RUNS)
 
 clean:
 	rm -rf .venv build dist wheelhouse *.egg-info qmcosc/*.so

@@ -7,7 +7,13 @@ import qmcosc as qo
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from brute_force import strip as strip
+from molecules import water
 from reference import CASES, PAIR, POTENTIALS, oscillator
+
+# One or two of every model, which `make bench` tracks.
+DEFAULT_RUNS = (
+    "paper-100", "tunnel-a", "friction", "formula", "pair", "rotor", "water", "phi4", "schwinger",
+)  # fmt: skip
 
 
 def model(name: str):
@@ -20,6 +26,10 @@ def model(name: str):
         "pair": lambda: qo.Coupled(**PAIR),
         "chain": lambda: qo.Coupled(sites=20, spacing=0.1, potential=chain(8)),
         "rotor": lambda: qo.Rotor(sites=256, spacing=4 / 256, inertia=0.25),
+        "formula": lambda: qo.Particle(sites=64, spacing=0.05, potential="cosh(x)"),
+        "water": water,
+        "phi4": lambda: qo.Phi4(shape=(16, 16), m2=-4, lam=5),
+        "schwinger": lambda: qo.Schwinger(shape=(8, 8), beta=2, kappa=0.276),
     }[name]()
 
 

@@ -7,6 +7,7 @@ best time, so that a machine whose speed drifts does little harm.
 
 import subprocess
 import sys
+import time
 import timeit
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -74,7 +75,11 @@ def per_site() -> None:
             "Owen": ours(GAUSSIAN, points=qo.Sobol(randomize="owen")),
             "Lattice": ours(GAUSSIAN, points=qo.Lattice()),
         }
-        *times, scipy = in_turns(*jobs.values(), partial(scipy_pipeline, model, 0.18, samples, 1))
+        *times, scipy = in_turns(
+            *jobs.values(),
+            partial(scipy_pipeline, model, 0.18, samples, 1),
+            timer=time.process_time,
+        )
         times = dict(zip(jobs, times, strict=True)) | {"SciPy": 10 * scipy}
         unit, base = 1e8 / samples / d, times["Gaussian"]
         print(f"d={d}:", *(f"{k} {t * unit:.2f} ns ({t / base:.2f}×)" for k, t in times.items()))

@@ -1,5 +1,11 @@
-"""Time for each site, on one thread: `make bench`. Each group's ratios are to its quickest row."""
+"""Each model's default run, and the time for each site, on one thread: `make bench`.
 
+Each group's ratios are to its quickest row. `make compare` takes the SciPy rows as its yardstick.
+"""
+
+import time
+
+import cases
 import pytest
 from pipeline import scipy_pipeline
 
@@ -18,7 +24,18 @@ POINTS = {
 }
 # SciPy's set-up takes as long as a few thousand points, so a replicate must be long to be fair.
 REPLICATES = 2
-pytestmark = pytest.mark.filterwarnings("ignore::qmcosc.ReliabilityWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::qmcosc.ReliabilityWarning"),
+    pytest.mark.benchmark(timer=time.process_time),
+]
+
+
+@pytest.mark.parametrize("name", cases.DEFAULT_RUNS)
+def test_default_run(benchmark, name):
+    """The model is made anew for each round, so that its set-up counts."""
+    benchmark.group = "default runs"
+    result = benchmark.pedantic(lambda: qo.estimate(cases.model(name), threads=1, seed=1), rounds=3)
+    assert result.diagnostics.trusted
 
 
 def setting(benchmark, d):
@@ -28,12 +45,15 @@ def setting(benchmark, d):
     return model, samples
 
 
-def time_estimate(benchmark, d, proposal, points=None):
+def time_estimate(benchmark, d, proposal, points=None, transform="auto"):
     model, samples = setting(benchmark, d)
     tuned = qo.estimate(model, proposal=proposal, points=points, samples=16).proposal
     settings = {"proposal": tuned, "points": points, "samples": samples, "replicates": REPLICATES}
     result = benchmark.pedantic(
-        qo.estimate, (model,), settings | {"threads": 1, "seed": 1}, rounds=7
+        qo.estimate,
+        (model,),
+        settings | {"threads": 1, "seed": 1, "transform": transform},
+        rounds=7,
     )
     assert result["x2"].value == pytest.approx(3.73, abs=0.05)
 
@@ -48,6 +68,11 @@ def test_proposal(benchmark, d, name):
 @pytest.mark.parametrize("d", [100, 1000])
 def test_gaussian_with_other_points(benchmark, d, name):
     time_estimate(benchmark, d, PROPOSALS["Gaussian"], POINTS[name])
+
+
+@pytest.mark.parametrize("d", LENGTHS)
+def test_gaussian_on_fftw(benchmark, d):
+    time_estimate(benchmark, d, PROPOSALS["Gaussian"], transform="fftw")
 
 
 @pytest.mark.parametrize("d", LENGTHS)

@@ -66,6 +66,7 @@ cdef inline double *advanced(double *array, size_t by) noexcept nogil:
 
 cdef Team team_for(loop, bytes interface, int threads):
     cdef Team team = Team(loop)
+    team.uses_fftw = loop.transform == "fftw"
     team.build(widest if loop.variables <= LONG_PATH else narrowest, interface, threads)
     return team
 

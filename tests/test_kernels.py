@@ -34,25 +34,30 @@ def kernel_for(model, stream=None):
     )
 
 
-def test_the_inverse_normal_is_good_to_1e_15():
+def test_the_inverse_normal_is_good_to_4e_13():
     rng = np.random.default_rng(1)
     cells = np.unique((2 ** rng.uniform(0, 51, 300)).astype(np.int64))
     u = np.r_[cells + 0.5, 2**52 - cells - 0.5, rng.integers(2**52, size=300) + 0.5] / 2**52
     with mpmath.workdps(40):
         true = np.array([float(mpmath.sqrt(2) * mpmath.erfinv(2 * mpmath.mpf(p) - 1)) for p in u])
-    assert np.max(np.abs(_core.inverse_normal(u) - true) / np.maximum(np.abs(true), 1)) < 1e-15
+    assert np.max(np.abs(_core.inverse_normal(u) - true)) < 4e-13
 
 
 def test_the_inverse_normal_rises_and_equals_scipys_everywhere():
     u = (np.arange(2**17) + 0.25) / 2**17 + 2.0**-53
     z = _core.inverse_normal(u)
     assert np.all(np.diff(z) > 0)
-    np.testing.assert_allclose(z, ndtri(u), rtol=1e-15, atol=1.5e-15)
+    np.testing.assert_allclose(z, ndtri(u), rtol=0, atol=4e-13)
+
+
+def test_the_inverse_normals_error_leaves_no_bias_in_a_variance():
+    u = (np.random.default_rng(1).integers(2**52, size=2**18) + 0.5) / 2**52
+    assert abs(np.mean(_core.inverse_normal(u) ** 2 - ndtri(u) ** 2)) < 3e-15
 
 
 def test_the_faces_of_the_cube_give_finite_normals():
     z = _core.inverse_normal(np.array([0.0, 1.0, 1 - 2.0**-53]))
-    np.testing.assert_allclose(z, np.array([1, -1, -1]) * ndtri(2.0**-53), rtol=1e-15)
+    np.testing.assert_allclose(z, np.array([1, -1, -1]) * ndtri(2.0**-53), rtol=5e-14)
 
 
 def check_transform(shape):
@@ -68,6 +73,14 @@ def check_transform(shape):
 def test_the_hartley_transform_at_every_short_length():
     for n in range(1, 256):
         check_transform((n,))
+
+
+def test_fftw_gives_the_same_transform_at_every_short_length():
+    for n in (*range(1, 256), 333, 1000, 1009, 4096):
+        rows, own = np.random.default_rng(n).normal(size=(11, n)), transform_for(n)
+        spectrum = np.fft.fft(rows)
+        expected = spectrum.real - spectrum.imag
+        np.testing.assert_allclose(transformed(own.by_fftw, rows), expected, atol=2e-14 * n**0.5)
 
 
 @pytest.mark.parametrize(

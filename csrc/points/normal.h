@@ -14,9 +14,9 @@ INLINE vec to_uniform(word bits) { return (vec)((bits >> 12) | ONE_BITS) - (1 - 
 /* The word whose cell holds u, for 0 <= u <= 1. */
 INLINE uint64_t to_word(double u) { return u < 1 ? (uint64_t)(u * 0x1p64) : ~0ull; }
 
-/* The exponent and the leading bits of p name its segment. */
+/* The last bits of p's exponent and the first of its mantissa name its segment. */
 INLINE void find_segment(vec p, Segments *at) {
-    at->row = (((word)p >> (52 - SEGMENT_BITS)) - ((uint64_t)(1022 - OCTAVES) << SEGMENT_BITS)) << 2;
+    at->row = (word)p >> (50 - SEGMENT_BITS) & 4 * (SEGMENTS - 1);
 }
 
 INLINE vec segment_cubic(const Segments *segments, vec p) {

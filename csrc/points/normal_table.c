@@ -39,6 +39,7 @@ void qmcosc_fill_normal_table(void) {
         const double half = ldexp(0.5 / per_octave, i / per_octave - OCTAVES - 1);
         const double p = (2 * (per_octave + i % per_octave) + 1) * half;
         z = quantile(p, z);
-        fit_cubic(p, half, z, qmcosc_normal_table + 4 * i);
+        const int place = (i + (1022 - OCTAVES) * per_octave) % SEGMENTS;
+        fit_cubic(p, half, z, qmcosc_normal_table + 4 * place);
     }
 }

@@ -36,7 +36,7 @@ STAGE(Transform, grid, new_grid);
 typedef struct {
     Routine routine;
     Transform *transform;
-    int count;
+    int count, repeats; /* each block is transformed `repeats` times, for timing */
     double *rows; /* [count][length], in and out */
     vec *in, *out;
 } TransformRows;
@@ -50,7 +50,8 @@ static int transform_rows(Routine *routine) {
         for (int lane = 0; lane < lanes; lane++)
             for (size_t i = 0; i < length; i++)
                 self->in[i][lane] = rows[lane * length + i];
-        self->transform->apply(self->transform, self->in, 1, self->out);
+        for (int k = 0; k < self->repeats; k++)
+            self->transform->apply(self->transform, self->in, 1, self->out);
         for (int lane = 0; lane < lanes; lane++)
             for (size_t i = 0; i < length; i++)
                 rows[lane * length + i] = self->out[i][lane];
@@ -63,6 +64,7 @@ static Routine *new_transform_rows(Recipe recipe) {
     self->routine.run = transform_rows;
     READ_STAGE(recipe, self, Transform, transform);
     READ(recipe, self, count);
+    READ(recipe, self, repeats);
     READ(recipe, self, rows);
     self->in = take_rows(recipe, self->transform->length);
     self->out = take_rows(recipe, self->transform->length);

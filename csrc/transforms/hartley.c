@@ -206,9 +206,12 @@ static void by_fftw(Transform *transform, const vec *in, size_t stride, vec *out
     const Fftw *h = (Fftw *)transform;
     const int n = transform->length;
     vec *f = h->target;
-    for (int j = 0; j < n; j++)
-        h->source[j] = in[j * stride];
-    ((void (*)(void *, void *, void *))h->fftw.function)(h->fftw.data, h->source, f);
+    if (stride > 1) {
+        for (int j = 0; j < n; j++)
+            h->source[j] = in[j * stride];
+        in = h->source;
+    }
+    ((void (*)(void *, const void *, void *))h->fftw.function)(h->fftw.data, in, f);
     out[0] = f[0];
     for (int k = 1; 2 * k <= n; k++) {
         vec mean = 0.5 * (f[k] + f[n - k]), gap = 0.5 * (f[k] - f[n - k]);

@@ -47,7 +47,13 @@ CHAINS = table(
     trajectories=(WHOLE, "hmc: trajectories in each chain.  [default: 8192]"),
     chains=(WHOLE, "hmc: independent chains.  [default: 32]"),
 )
-_ESTIMATE = PROPOSAL | POINTS | SIZES | TOLERANCES
+TRANSFORM = table(
+    transform=(
+        choice("auto", "fftw"),
+        "fftw takes all Fourier transforms by FFTW.  [default: auto]",
+    )
+)
+_ESTIMATE = PROPOSAL | POINTS | SIZES | TOLERANCES | TRANSFORM
 JOB = MODEL | OBSERVABLES | GAP_FIT | _ESTIMATE | METHOD | CHAINS
 _CLUSTER: Options = {
     "mpi": {"is_flag": True, "default": None, "help": "Share the work among mpiexec's ranks."},
@@ -100,7 +106,7 @@ class Job:
         self.model = build_model(among(settings, MODEL))
         self.observables = checked_for(self.model, build_observables(settings))
         check_gap(self.model, self.observables, settings)
-        self._arguments = among(settings, CHAINS | SIZES)
+        self._arguments = among(settings, CHAINS | SIZES | TRANSFORM)
         if self._chains:
             required_moves(self.model.chain_action)
             self._arguments |= among(settings, ["controls"])

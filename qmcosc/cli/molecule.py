@@ -4,7 +4,15 @@ import re
 
 import click
 
-from qmcosc.cli.job import CHAINS, METHOD, SIZES, TOLERANCES, cluster_options, open_cluster
+from qmcosc.cli.job import (
+    CHAINS,
+    METHOD,
+    SIZES,
+    TOLERANCES,
+    TRANSFORM,
+    cluster_options,
+    open_cluster,
+)
 from qmcosc.cli.options import Options, Settings, bundle, choice, seed_option, table, threads_option
 from qmcosc.cli.output import Output, output_options
 from qmcosc.cli.values import REAL, WHOLE, WHOLES, Parsed
@@ -68,7 +76,7 @@ _MOLECULE: Options = {
 
 @click.command()
 @click.argument("file", type=click.Path(readable=False))
-@bundle("settings", _MOLECULE | SIZES | TOLERANCES | METHOD | CHAINS)
+@bundle("settings", _MOLECULE | SIZES | TOLERANCES | TRANSFORM | METHOD | CHAINS)
 @seed_option
 @threads_option
 @cluster_options

@@ -11,7 +11,7 @@ from qmcosc._files import check_writable, checked_path
 from qmcosc.cli.axis import parse_values
 from qmcosc.cli.errors import on_terminal, tell, warnings_on_stderr
 from qmcosc.cli.figures import figures
-from qmcosc.cli.job import CHAINS, SIZES, tolerances, wants_chains
+from qmcosc.cli.job import CHAINS, SIZES, TRANSFORM, tolerances, wants_chains
 from qmcosc.cli.molecule import CALCULATORS
 from qmcosc.cli.options import Settings, among, flag_of
 from qmcosc.cli.output import Output
@@ -105,7 +105,8 @@ class MoleculeJob:
             for atoms in self._settings.get("distribution", ()):
                 observables["-".join(map(str, atoms))] = model.molecule.distribution(*atoms)
         method: Any = hmc if self._chains else estimate
-        arguments |= among(self._settings, SIZES | CHAINS) | tolerances(self._settings, model.names)
+        arguments |= among(self._settings, SIZES | CHAINS | TRANSFORM)
+        arguments |= tolerances(self._settings, model.names)
         return Single(
             method(model, observables, checkpoint=checkpoint, progress=on_terminal(), **arguments)
         )

@@ -15,6 +15,7 @@ cdef class Team:
     cdef Work **works
     cdef int threads
     cdef bint interrupted
+    cdef bint uses_fftw  # whether FFTW takes the place of every Hartley transform in the recipe
     cdef clock_t signals_checked
     cdef object recipe, failure
     cdef dict members
@@ -57,6 +58,8 @@ cdef class Team:
             value = np.ascontiguousarray(value, DTYPES[form])
         elif form == AS_OUTPUT and not (value.dtype == np.float64 and value.flags.carray):
             raise TypeError(f"{name} is no contiguous array of floats to write into")
+        elif form == AS_OBJECT and self.uses_fftw:
+            value = getattr(value, "by_fftw", value)
         elif form == AS_TEXT:
             value = value.encode()
         elif form == AS_EXTERNAL:

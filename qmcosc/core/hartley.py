@@ -1,7 +1,7 @@
 """How the core takes the Hartley transform of each length (see csrc/transforms/hartley.c).
 
-Passes that run across the samples of a block are several times quicker than FFTW, which takes every
-length that they cannot.
+Passes that run across the samples of a block are quicker than FFTW (bench/transforms.py), which
+takes the lengths that they cannot, and all lengths for a run with `transform="fftw"`.
 """
 
 import math
@@ -9,7 +9,7 @@ import operator
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from types import SimpleNamespace
 from typing import Any, Literal
 
@@ -18,6 +18,7 @@ import numpy as np
 from qmcosc import _core
 from qmcosc._types import Floats, Ints
 
+TRANSFORMS = ("auto", "fftw")
 _MAX_RADIX = 97
 _planning = threading.Lock()
 
@@ -34,6 +35,12 @@ class Transform:
     scatter: Ints | None = None
     factors: Floats | None = None
     inner: "Transform | None" = None
+    planning: str = "FFTW_ESTIMATE"  # A measured plan would make the last bits depend on the clock.
+
+    @cached_property
+    def by_fftw(self) -> "Transform":
+        """The same transform by a pyFFTW plan."""
+        return Transform(stage="fftw", length=self.length, cost=self.cost)
 
     def fftw(self, lanes: int) -> tuple[object, int, int]:
         """A pyFFTW plan for lanes/2 complex columns, and the addresses by which C executes it."""
@@ -48,8 +55,7 @@ class Transform:
         with _planning:
             wisdom, _ = _between_plans(pyfftw.export_wisdom, pyfftw.forget_wisdom)
             try:
-                flags = ("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT")
-                plan = pyfftw.FFTW(source, target, axes=(0,), flags=flags, threads=1)
+                plan = pyfftw.FFTW(source, target, axes=(0,), flags=(self.planning,), threads=1)
             finally:
                 _between_plans(partial(pyfftw.import_wisdom, wisdom))
         return plan, *addresses(plan)
@@ -157,9 +163,9 @@ def lattice_transform(shape: tuple[int, ...]) -> Transform | Grid:
     return Grid(axes) if len(axes) > 1 else axes[0]
 
 
-def transformed(transform: Transform | Grid, rows: Floats) -> Floats:
-    """The transform of each row."""
+def transformed(transform: Transform | Grid, rows: Floats, repeats: int = 1) -> Floats:
+    """The transform of each row. It is computed `repeats` times, which serves to time it."""
     out = np.array(rows, dtype=float, order="C").reshape(len(rows), transform.length)
-    routine = SimpleNamespace(stage="transform_rows", transform=transform, rows=out, count=len(out))
-    _core.run_routine(routine)
+    members = {"transform": transform, "rows": out, "count": len(out), "repeats": repeats}
+    _core.run_routine(SimpleNamespace(stage="transform_rows", **members))
     return out

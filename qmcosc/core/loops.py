@@ -11,10 +11,12 @@ _NONE = Joined(())
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Loop:
-    """The columns of the user's `observables` follow the model's own."""
+    """The columns of the user's `observables` follow the model's own. `transform` is as for
+    `estimate`."""
 
     action: Action
     observables: Estimator = _NONE
+    transform: str = "auto"
 
     @property
     def variables(self) -> int:

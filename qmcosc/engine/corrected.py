@@ -84,8 +84,9 @@ class Corrected(Weighted):
         points: PointSet,
         goal: Goal,
         twins: tuple[Action, Action],
+        transform: str,
     ) -> None:
-        super().__init__(choice, observables, points, goal)
+        super().__init__(choice, observables, points, goal, transform)
         self._twins = [_Twin(a, choice.proposal.stages(a), self.readout) for a in twins]
         # For each round, of a path for each replicate: each twin's log-weights and columns.
         self._rounds: list[list[tuple[Floats, Floats]]] = []

@@ -37,6 +37,7 @@ class SamplingPlan(Plan):
     stream: Stream
     readout: Readout
     probed: int
+    transform: str
 
     def __getstate__(self) -> dict[str, Any]:
         state = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -51,7 +52,11 @@ class SamplingPlan(Plan):
         sampler = self.stages.sampler
         observables = Joined(tuple(map(sampler.sharpened, self.readout.estimators.values())))
         return SamplingLoop(
-            action=self.readout.action, stream=self.stream, sampler=sampler, observables=observables
+            action=self.readout.action,
+            stream=self.stream,
+            sampler=sampler,
+            observables=observables,
+            transform=self.transform,
         )
 
     @property
@@ -101,7 +106,11 @@ def draw_paths(
 
 
 def make_plan(
-    choice: Choice, observables: Mapping[str, Observable], points: PointSet, samples: int
+    choice: Choice,
+    observables: Mapping[str, Observable],
+    points: PointSet,
+    samples: int,
+    transform: str,
 ) -> SamplingPlan:
     """The plan for point indices below `samples`."""
     action, stages, probed = (
@@ -125,7 +134,12 @@ def make_plan(
         shapes=shapes,
     )
     return SamplingPlan(
-        proposal=choice.proposal, tuned=stages, stream=stream, readout=readout, probed=probed
+        proposal=choice.proposal,
+        tuned=stages,
+        stream=stream,
+        readout=readout,
+        probed=probed,
+        transform=transform,
     )
 
 

@@ -7,13 +7,14 @@ from dataclasses import replace
 from functools import wraps
 from inspect import signature
 from os import PathLike
-from typing import ParamSpec
+from typing import Literal, ParamSpec
 
 from qmcosc import _seeds
-from qmcosc._checks import flag, integer
+from qmcosc._checks import flag, integer, one_of
 from qmcosc._errors import warn_caller
 from qmcosc._files import check_writable, checked_path
 from qmcosc.core.action import Action
+from qmcosc.core.hartley import TRANSFORMS
 from qmcosc.engine.checkpoint import Checkpoint, open_checkpoint
 from qmcosc.engine.corrected import Corrected
 from qmcosc.engine.dispatch import check_executor
@@ -89,6 +90,7 @@ def estimate(
     max_seconds: float | None = None,
     executor: Executor | None = None,
     checkpoint: str | PathLike[str] | None = None,
+    transform: Literal["auto", "fftw"] = "auto",
 ) -> Result:
     """The model's observables and the given ones, from independent weighted paths.
 
@@ -113,8 +115,11 @@ def estimate(
         executor: A `concurrent.futures.Executor` to spread the work over. It changes no bit.
         checkpoint: A file that keeps the run as it goes. The same call resumes from it, or extends
             it to more samples or replicates. It changes no bit.
+        transform: "fftw" takes every Fourier transform of the sampling loop by a pyFFTW plan.
+            "auto" takes the quicker way for each length. They differ by rounding alone.
     """
     started = time.perf_counter()
+    one_of("transform", transform, TRANSFORMS)
     wanted, points = checked_for(model, observables), checked_points(points)
     names, proposal = (*model.names, *wanted), model.own_form(proposal)
     goal = Goal(
@@ -137,8 +142,8 @@ def estimate(
             choice = choose(model, wanted, earlier.proposal, pilot, goal)
             choice = replace(choice, notes=earlier.reasons)
         if model.is_dear:
-            return Corrected(choice, wanted, points, goal, model.twins())
-        return Weighted(choice, wanted, points, goal)
+            return Corrected(choice, wanted, points, goal, model.twins(), transform)
+        return Weighted(choice, wanted, points, goal, transform)
 
     return _carry_out(
         model,

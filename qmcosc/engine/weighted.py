@@ -31,10 +31,15 @@ class Weighted(Method):
     ledger: Tally
 
     def __init__(
-        self, choice: Choice, observables: Mapping[str, Observable], points: PointSet, goal: Goal
+        self,
+        choice: Choice,
+        observables: Mapping[str, Observable],
+        points: PointSet,
+        goal: Goal,
+        transform: str = "auto",
     ) -> None:
         self.choice, self._points = choice, points
-        self.plan = make_plan(choice, observables, points, goal.sizes(points)[-1])
+        self.plan = make_plan(choice, observables, points, goal.sizes(points)[-1], transform)
         self.readout = self.plan.readout
         self.ledger = Tally(goal.replicates, self.plan.width, self.plan.unit_size)
 

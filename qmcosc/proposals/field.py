@@ -11,7 +11,12 @@ from qmcosc.core.capabilities import Reference, Wells
 from qmcosc.core.quartic import Quartic
 from qmcosc.core.terms import Affine, PolynomialTerm
 from qmcosc.estimators.observables import Spectrum
-from qmcosc.estimators.schwinger_dyson import SchwingerDyson, TwoKernels, schwinger_dyson, two_kernels
+from qmcosc.estimators.schwinger_dyson import (
+    SchwingerDyson,
+    TwoKernels,
+    schwinger_dyson,
+    two_kernels,
+)
 from qmcosc.potentials import Surface
 from qmcosc.proposals.chains.hybrid import Hybrid, hybrid_moves
 

@@ -127,7 +127,9 @@ def decode(value: Any) -> Any:
     if (cls := _class(kind)) is None:
         raise InputError(f"the type {kind!r} is unknown, and may need a newer qmcosc")
     # A setting that is newer than the file takes the value that keeps the file's meaning.
-    given = {f.name: f.metadata["formerly"] for f in fields(cls) if "formerly" in f.metadata} | given
+    given = {
+        f.name: f.metadata["formerly"] for f in fields(cls) if "formerly" in f.metadata
+    } | given
     if "fingerprint" in given:
         return _from_table(cls, value, given)
     if any(isinstance(argument, AbsentFunction) for argument in given.values()):
