@@ -66,7 +66,7 @@ def race():
             print(f"  {name}: {value:.5f} ± {error:.1e}, {error * cpu**0.5 / price:.3g}× that")
 
 
-def coverage(seeds=200, samples=2048):
+def coverage(seeds=200, samples=512):
     """How often the 95% intervals hold the truth."""
     hcl, hot, heavy = molecules.diatomic("HCl", 300), molecules.diatomic("CO", 2000), water()
     ratios = {"log_beta": np.array([0.063942, 2.47929])}
