@@ -49,12 +49,8 @@ def time_estimate(benchmark, d, proposal, points=None, transform="auto"):
     model, samples = setting(benchmark, d)
     tuned = qo.estimate(model, proposal=proposal, points=points, samples=16).proposal
     settings = {"proposal": tuned, "points": points, "samples": samples, "replicates": REPLICATES}
-    result = benchmark.pedantic(
-        qo.estimate,
-        (model,),
-        settings | {"threads": 1, "seed": 1, "transform": transform},
-        rounds=7,
-    )
+    settings |= {"threads": 1, "seed": 1, "transform": transform}
+    result = benchmark.pedantic(qo.estimate, (model,), settings, rounds=7)
     assert result["x2"].value == pytest.approx(3.73, abs=0.05)
 
 

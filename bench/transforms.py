@@ -3,7 +3,7 @@
     OMP_NUM_THREADS=1 python bench/transforms.py [LENGTH …]
 
 auto      what `transform="auto"` takes
-fftw      what `transform="fftw"` takes: an estimated plan for a block, and the step to Hartley's form
+fftw      what `transform="fftw"` takes: an estimated plan, and the step to Hartley's form
 measured  the same with a plan that FFTW has measured
 bare      FFTW alone, by the quickest of its measured plans for real and for complex numbers, along
           either axis of a block. That is a floor, since it leaves out the step to Hartley's form.

@@ -154,12 +154,12 @@ def test_memory_does_not_grow_with_the_samples():
 
 
 def test_a_tolerance_doubles_the_samples_and_reuses_every_point():
-    result = qo.estimate(SMALL, rtol=2e-5, **QUICK)
-    assert all(result[name].error <= 2e-5 * result[name].value for name in ("x2", "x4", "e0"))
+    result = qo.estimate(SMALL, rtol=4e-6, **QUICK)
+    assert all(result[name].error <= 4e-6 * result[name].value for name in ("x2", "x4", "e0"))
     again = {"proposal": result.proposal, "seed": 1}
     assert qo.estimate(SMALL, samples=result.samples, **again) == result
     half = qo.estimate(SMALL, samples=result.samples // 2, **again)
-    assert any(half[name].error > 2e-5 * half[name].value for name in ("x2", "x4", "e0"))
+    assert any(half[name].error > 4e-6 * half[name].value for name in ("x2", "x4", "e0"))
 
 
 def test_tolerances_go_by_name_and_a_mean_of_zero_by_the_width():

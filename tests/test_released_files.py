@@ -45,7 +45,7 @@ def assert_alike(found, expected):
         # The release did not inspect single paths, which can widen an error.
         scatter = np.hypot(found[name].statistical, estimate.systematic)
         np.testing.assert_allclose(scatter, estimate.error, rtol=1e-3, atol=1e-16, err_msg=name)
-        assert np.all(found[name].error >= 0.999 * estimate.error), name
+        assert np.all(found[name].error >= 0.999 * estimate.error - 1e-16), name
 
 
 def test_every_run_has_its_files():

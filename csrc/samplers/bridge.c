@@ -5,6 +5,7 @@
 
 typedef struct {
     int ends, scores;
+    double mirror; /* the site's normal changes sign where the middle of its ends is below this */
     const double *nodes; /* [left][right][score][quantile, slope per cell] */
 } Span;
 
@@ -15,7 +16,6 @@ typedef struct {
     const int *steps; /* [step][site, left, right, span] */
     Span *spans;      /* over ends from `low` to `high`, and scores within `reach` */
     double low, high, reach;
-    double mirror; /* a normal changes sign where the middle of its ends lies below this */
 } Bridge;
 
 /* The cell that holds x on a grid 0..count-1, and how far into it x lies. */
@@ -80,10 +80,9 @@ static vec draw_bridge(Map *map, const word *point, vec *x) {
         const double per_unit = (ends - 1) / (bridge.high - bridge.low);
         const double middle = 0.5 * (scores - 1), per_score = middle / bridge.reach;
         const vec first = splat(-bridge.low * per_unit);
-        const vec mirror = splat(j ? bridge.mirror : -INFINITY);
         for (size = 0; size < CHUNK && j + size < d && step[size][3] == step[0][3]; size++) {
             const vec left = x[step[size][1]], right = x[step[size][2]];
-            const word side = (word)axpy(0.5, left + right, -mirror) & SIGN_BIT;
+            const word side = (word)axpy(0.5, left + right, splat(-span.mirror)) & SIGN_BIT;
             const vec score = (vec)((word)z[j + size] ^ side);
             find_cell(ends, scores, axpy(per_unit, left, first), axpy(per_unit, right, first),
                       axpy(per_score, score, splat(middle)), cells + size);
@@ -111,7 +110,6 @@ static Map *new_bridge(Recipe recipe) {
     READ(recipe, self, low);
     READ(recipe, self, high);
     READ(recipe, self, reach);
-    READ(recipe, self, mirror);
     self->normals = read_normals(part_of(recipe, "normals"), self->sites);
     const int count = length_of(recipe, "spans");
     self->spans = qmcosc_take(recipe, count, sizeof(Span));
@@ -119,6 +117,7 @@ static Map *new_bridge(Recipe recipe) {
         const Recipe span = item_of(recipe, "spans", k);
         READ(span, self->spans + k, ends);
         READ(span, self->spans + k, scores);
+        READ(span, self->spans + k, mirror);
         READ(span, self->spans + k, nodes);
     }
     return &self->map;

@@ -17,8 +17,10 @@ LATEST_EDITION = 2
 
 
 def edition_field() -> int:
-    """The setting `edition`, of a proposal whose map or controls have been bettered since a release.
-    A file without it has the first edition, and so its run goes on as it began."""
+    """The setting `edition`, for a proposal whose map or controls differ between releases.
+
+    A file without it has the first edition, and so its run goes on as it began.
+    """
     return field(default=LATEST_EDITION, repr=False, metadata={"formerly": 1})
 
 

@@ -15,7 +15,7 @@ from qmcosc.proposals import modes
 from qmcosc.proposals.base import LATEST_EDITION, Proposal, edition_field
 from qmcosc.proposals.coverage import EvenTables
 from qmcosc.proposals.field import Field, as_field
-from qmcosc.proposals.guide import BridgeMap, Span, guide_for, narrowest_well
+from qmcosc.proposals.guide import BridgeMap, Span, guide_for, mirrored_spans, narrowest_well
 from qmcosc.proposals.meshed import (
     FEWEST_MESH,
     MOST_MESH,
@@ -165,7 +165,6 @@ def _finer_mesh(field: Field, mesh: int | None) -> str:
 
 def _even_map(field: Field, nodes: int, *, mirrored: bool) -> BridgeMap:
     assert field.transfer is not None
-    centres = [fit.centre[0] for fit in field.wells.occupied]
     guide, d = guide_for(field, nodes), field.sites
     steps = guide.steps.copy()
     # The ring closes on site 0.
@@ -176,8 +175,7 @@ def _even_map(field: Field, nodes: int, *, mirrored: bool) -> BridgeMap:
             slots=np.arange(d), widths=np.ones(d), stretched=_stretched(field), quintic=_STRETCH
         ),
         steps=steps,
-        spans=tuple(map(Span, guide.spans)),
-        mirror=sum(centres) / 2 if mirrored and len(centres) == 2 else -math.inf,
+        spans=mirrored_spans(field, guide) if mirrored else tuple(map(Span, guide.spans)),
         nodes=nodes,
         low=field.transfer.bounds[0],
         high=field.transfer.bounds[1],

@@ -18,6 +18,8 @@ _ROOT_SCORES, _TABLE_ENTRIES = 4097, 5_000_000
 # Site 0's density p gets wide tails, as p + share·p^power. The weight then falls to 0 where the
 # quantile jumps between wells; a bare jump can split every replicate alike, and so hide its error.
 _WIDE_SHARE, _WIDE_POWER = 0.03, 0.4
+# A site that needs this normal score to reach the other well does so once in a hundred paths.
+_RARE_CROSSING = 2.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +33,16 @@ class Guide:
 
 @dataclass(frozen=True, eq=False)
 class Span:
-    """The table of a site between two others, as [left][right][score][quantile, slope]."""
+    """The table of a site between two others, as [left][right][score][quantile, slope].
+
+    Where the middle of the two ends lies below `mirror`, the site's normal changes sign. With the
+    mirror between two wells, a low normal then leads towards the other well from either. That
+    brings the integrand nearer to a sum of functions of one coordinate each, which suits
+    quasi-Monte Carlo.
+    """
 
     nodes: Floats
+    mirror: float = -math.inf
 
     @property
     def ends(self) -> int:
@@ -47,12 +56,7 @@ class Span:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BridgeMap(Map):
     """Row j of `steps` is the site that normal j places, its two ends, and its table in `spans`.
-    The tables cover `nodes` ends from `low` to `high`, and scores within `reach`.
-
-    Where the middle of a site's ends lies below `mirror`, its normal changes sign. With the mirror
-    between two wells, a low normal then leads towards the other well from either. That brings the
-    integrand nearer to a sum of functions of single coordinates, which suits quasi-Monte Carlo.
-    """
+    The tables cover `nodes` ends from `low` to `high`, and scores within `reach`."""
 
     stage = "bridge"
     cost = 3.0  # operations for each site
@@ -63,7 +67,6 @@ class BridgeMap(Map):
     nodes: int
     low: float
     high: float
-    mirror: float
     variances: Floats
     reach: float = REACH
 
@@ -92,6 +95,27 @@ def guide_for(field: Field, ends: int) -> Guide:
         width,
         jumps,
     )
+
+
+def mirrored_spans(field: Field, guide: Guide) -> tuple[Span, ...]:
+    """With a mirror between the wells, if there are two, for each span that seldom leaves its well.
+
+    In a longer span the normal chooses the well, and a mirror would make the side of a site hang on
+    several normals at once. That doubles the error of the gap.
+    """
+    assert field.transfer is not None
+    centres = np.sort([fit.centre[0] for fit in field.wells.occupied])
+    if len(centres) != 2:
+        return tuple(map(Span, guide.spans))
+    spans, mirror = [Span(guide.spans[0])], centres.mean()
+    for table in guide.spans[1:]:
+        ends = np.linspace(*field.transfer.bounds, len(table))
+        low, high = np.abs(ends - centres[:, None]).argmin(axis=1)
+        scores = np.linspace(-REACH, REACH, table.shape[2])
+        up = np.interp(mirror, table[low, low, :, 0], scores)
+        down = np.interp(mirror, table[high, high, :, 0], scores)
+        spans.append(Span(table, mirror) if min(up, -down) > _RARE_CROSSING else Span(table))
+    return tuple(spans)
 
 
 def bisection(sites: int) -> tuple[Ints, Ints]:
