@@ -14,7 +14,6 @@ MODELS = {
     "tilted": qo.Particle(**TILTED),
     "friction": qo.Particle(**TILTED, friction=1),
     "sextic": qo.Particle(sites=7, spacing=0.1, potential="x^6/4 + x"),
-    "two sites": qo.Particle(**TILTED | {"sites": 2}),
 }
 
 

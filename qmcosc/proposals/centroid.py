@@ -22,7 +22,7 @@ from qmcosc.proposals.field import Field, as_field
 from qmcosc.proposals.pilot import Pilot
 from qmcosc.proposals.samplers import CentroidSampler, GaussianPaths
 
-_MOST_NODES = 2048
+_MOST_NODES, _FEWEST_FOR_TWO_KERNELS = 2048, 6
 # The two widest modes of a single coordinate get heavy tails: z becomes z + _STRETCH·z³.
 _STRETCH = 0.03
 
@@ -125,8 +125,9 @@ class Centroid(Proposal):
     def _controls(self, field: Field) -> Controls | None:
         if not self.controls:
             return None
-        # One kernel leaves a parabola no noise.
-        if self.edition == 1 or field.polynomial is None or field.is_harmonic:
+        # One kernel leaves a parabola no noise, and on few sites a second adds more than it takes.
+        simple = field.is_harmonic or field.sites < _FEWEST_FOR_TWO_KERNELS
+        if self.edition == 1 or field.polynomial is None or simple:
             return field.controls(4)
         return field.doubled_controls(apart=True)
 

@@ -10,7 +10,7 @@ from qmcosc.results.settings import encode
 
 _LONGEST_LIST = 6
 # What a reader of the table does not need: tuned tables, hashes, and settings that are off.
-_UNSAID = ("type", "coefficients", "schedule", "fit", "fingerprint")
+_UNSAID = ("type", "coefficients", "schedule", "fit", "fingerprint", "edition")
 _USUAL = {"friction": 0, "symbol": "x", "domain": [-1, 1], "window": [-1, 1]}
 
 
