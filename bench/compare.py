@@ -31,9 +31,7 @@ def slowdowns(old: dict[str, float], new: dict[str, float]) -> dict[str, float]:
     ratios = {name: new[name] / old[name] for name in new if name in old}
     yardsticks = [ratios.pop(name) for name in list(ratios) if name.startswith(YARDSTICK)]
     if not yardsticks:
-        sys.exit(
-            f"the runs share no {YARDSTICK} as a yardstick; run all of `make bench`"
-        )
+        sys.exit(f"the runs share no {YARDSTICK} as a yardstick; run all of `make bench`")
     return {name: ratio / geometric_mean(yardsticks) for name, ratio in ratios.items()}
 
 

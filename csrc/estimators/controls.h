@@ -11,9 +11,10 @@ typedef struct {
     const double *inverse;              /* eigenvalues of K^-1, [component][mode], or NULL */
     Transform *transform;
     double link;
-    const double *decay;  /* r by component, or NULL */
+    const double *decay;   /* r by component, or NULL */
     const double *closing; /* 1/(1 - r^sites), by component */
-    const double *fading; /* r^i, [component][0..sites], and 0 where that is negligible */
+    const double *fading;  /* r^i, [component][0..sites], and 0 where that is negligible */
+    int memory;            /* how many of the first component's r^i are not 0, up to `sites` */
 } Controls;
 
 static inline Controls read_controls(Recipe recipe) {
@@ -29,5 +30,6 @@ static inline Controls read_controls(Recipe recipe) {
     READ(recipe, &controls, decay);
     READ(recipe, &controls, closing);
     READ(recipe, &controls, fading);
+    READ(recipe, &controls, memory);
     return controls;
 }

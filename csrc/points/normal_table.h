@@ -4,7 +4,7 @@
 
 enum { SEGMENT_BITS = 8, OCTAVES = 64, SEGMENTS = OCTAVES << SEGMENT_BITS };
 
-/* Four coefficients for each segment, the constant first. The segments reach from 2^-(OCTAVES + 1) to
- * 1/2, and an octave's place is its biased exponent modulo OCTAVES. */
+/* Four coefficients for each segment, the constant first. The segments reach from 2^-(OCTAVES + 1)
+ * to 1/2, and an octave's place is its biased exponent modulo OCTAVES. */
 extern double qmcosc_normal_table[4 * SEGMENTS];
 void qmcosc_fill_normal_table(void);

@@ -45,6 +45,13 @@ INLINE void smear(const double *p, const int degree, const vec *m, vec *out) {
     }
 }
 
+/* From the sums for 1 <= i <= j. */
+INLINE void fill_cross(Cross sums, const int top, double factor, Cross cross) {
+    for (int i = 1; i <= HIGHEST_FIELD; i++)
+        for (int j = 1; j <= top; j++)
+            cross[i][j] = (i <= j ? sums[i][j] : sums[j][i]) * factor;
+}
+
 /* For i and j from 1, with j up to `top`. On a ring of links K^-1 is (r/link) F'F, where F is a
  * one-sided recursion, so the filtered powers are never stored. */
 INLINE void cross_by_recursion(const Controls *k, const vec *y, const int top, Cross cross) {
@@ -54,7 +61,7 @@ INLINE void cross_by_recursion(const Controls *k, const vec *y, const int top, C
     Cross sums;
     for (int j = 1; j <= top; j++)
         carry[j] = sums[1][j] = sums[2][j] = sums[3][j] = splat(0);
-    for (int ago = 0; ago < d && fading[ago] > 0; ago++) {
+    for (int ago = 0; ago < k->memory; ago++) {
         vec term = splat(fading[ago]);
         for (int j = 1; j <= top; j++)
             carry[j] += term *= y[d - 1 - ago];
@@ -69,9 +76,7 @@ INLINE void cross_by_recursion(const Controls *k, const vec *y, const int top, C
                 sums[i][j] = vfma(carry[i], carry[j], sums[i][j]);
         }
     }
-    for (int i = 1; i <= HIGHEST_FIELD; i++)
-        for (int j = 1; j <= top; j++)
-            cross[i][j] = (i <= j ? sums[i][j] : sums[j][i]) * (r / k->link / d);
+    fill_cross(sums, top, r / k->link / d, cross);
 }
 
 static void transform_powers(const CentroidControls *self, const vec *y, int top) {
@@ -88,16 +93,18 @@ static void transform_powers(const CentroidControls *self, const vec *y, int top
 }
 
 /* The same from the modes of the powers, for any K. */
-static void cross_by_modes(const CentroidControls *self, const Controls *k, int top, Cross cross) {
+INLINE void cross_by_modes(const vec *powers, const Controls *k, const int top, Cross cross) {
     const size_t d = k->sites;
-    for (int i = 1; i <= HIGHEST_FIELD; i++) {
-        for (size_t mode = 0; mode < d; mode++)
-            self->spare[mode] = self->powers[(i - 1) * d + mode] * k->inverse[mode];
-        for (int j = 1; j <= top; j++)
-            cross[i][j] =
-                j < i ? cross[j][i]
-                      : row_dot(self->spare, self->powers + (j - 1) * d, d) / (1.0 * d * d);
-    }
+    Cross sums;
+    for (int j = 1; j <= top; j++)
+        sums[1][j] = sums[2][j] = sums[3][j] = splat(0);
+    for (size_t mode = 0; mode < d; mode++)
+        for (int i = 1; i <= HIGHEST_FIELD; i++) {
+            const vec filtered = powers[(i - 1) * d + mode] * k->inverse[mode];
+            for (int j = i; j <= top; j++)
+                sums[i][j] = vfma(filtered, powers[(j - 1) * d + mode], sums[i][j]);
+        }
+    fill_cross(sums, top, 1 / (1.0 * d * d), cross);
 }
 
 /* The controls for g = 1, x, x^2 and x^3. */
@@ -144,7 +151,7 @@ INLINE void averaged_controls(const CentroidControls *self, const vec *y, const 
     for (const Controls *k = self->kernels; k < self->kernels + self->count; out += k++->columns) {
         Cross cross, mixed;
         if (self->powers)
-            cross_by_modes(self, k, top, cross);
+            cross_by_modes(self->powers, k, top, cross);
         else
             cross_by_recursion(k, y, top, cross);
         /* U' - stiffness x = sum_j b_j(c) y^j, and mixed[s][j] is the mean of c^s b_j(c). */

@@ -37,7 +37,7 @@ typedef struct {
     Routine routine;
     Transform *transform;
     int count, repeats; /* each block is transformed `repeats` times, for timing */
-    double *rows; /* [count][length], in and out */
+    double *rows;       /* [count][length], in and out */
     vec *in, *out;
 } TransformRows;
 

@@ -36,6 +36,7 @@ class SchwingerDyson(Controls):
     decay: Floats | None = None
     closing: Floats | None = None
     fading: Floats | None = None
+    memory: int = 0
     apart = False
 
     @property
@@ -145,6 +146,7 @@ def schwinger_dyson(
         stiffness=stiffness,
         variance=reference.variance(stiffness),
         decay=decay,
+        memory=int(np.count_nonzero(logs[0, :-1] > -40)),
         closing=-1 / np.expm1(logs[:, -1]),
         fading=np.exp(np.where(logs > -40, logs, -np.inf)),
     )
