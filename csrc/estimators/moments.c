@@ -12,11 +12,12 @@ typedef struct {
     Estimator estimator;
     int sites;
     Polynomial *polynomial; /* or NULL */
+    Corrections corrections;
 } Powers;
 
 static void measure_powers(Estimator *estimator, const Sample *sample, vec *out) {
     const Powers *self = (Powers *)estimator;
-    vec own[5];
+    vec own[MAX_DEGREE + 1];
     const vec *m = own;
     if (self->polynomial) {
         m = moments_for(self->polynomial, sample->x);
@@ -29,6 +30,10 @@ static void measure_powers(Estimator *estimator, const Sample *sample, vec *out)
         out[COL_POWERS + k] = m[k + 1];
     out[COL_MEAN2] = m[1] * m[1];
     out[COL_MEAN4] = out[COL_MEAN2] * out[COL_MEAN2];
+    if (self->corrections.count) {
+        moments(sample->x, self->sites, self->corrections.degree, own);
+        measure_corrections(&self->corrections, own, out + POWERS_COLUMNS);
+    }
 }
 
 static Estimator *new_powers(Recipe recipe) {
@@ -36,7 +41,9 @@ static Estimator *new_powers(Recipe recipe) {
     const Recipe polynomial = part_of(recipe, "polynomial");
     READ(recipe, self, sites);
     self->polynomial = polynomial.object ? polynomial_of(polynomial) : NULL;
-    self->estimator = (Estimator){measure_powers, POWERS_COLUMNS, !self->polynomial};
+    self->corrections = read_corrections(recipe);
+    self->estimator =
+        (Estimator){measure_powers, POWERS_COLUMNS + self->corrections.count, !self->polynomial};
     return &self->estimator;
 }
 STAGE(Estimator, powers, new_powers);

@@ -16,6 +16,7 @@ typedef struct {
     double step;
     /* A polynomial, and its controls if they have any columns, are averaged in closed form. */
     const Polynomial *polynomial;
+    Corrections corrections;
     Controls controls;
     /* Otherwise these are evaluated at every node. */
     Term *potential;
@@ -127,12 +128,14 @@ INLINE vec exponentiate_nodes(int nodes, vec *weights) {
     return top;
 }
 
-/* For a polynomial, everything is a polynomial in c, so a node costs the same at any length. */
-INLINE vec by_moments(Centroid *self, const vec *path, const int degree, vec shift, vec *out) {
-    const int d = self->paths.sites;
+/* For a polynomial, everything is a polynomial in c, so a node costs the same at any length.
+ * Moments are needed up to `highest`, which only corrections raise above the degree. */
+INLINE vec by_moments(Centroid *self, const vec *path, const int degree, const int highest,
+                      vec shift, vec *out) {
+    const int d = self->paths.sites, highest_of_c = highest > degree + 2 ? highest : degree + 2;
     vec of_y[MAX_DEGREE + 1], of_c[MAX_DEGREE + 3], of_x[MAX_DEGREE + 1], u[MAX_DEGREE + 1];
     vec *weights = self->node_weights;
-    moments(path, d, degree, of_y);
+    moments(path, d, highest, of_y);
     smear(self->polynomial->coefficients, degree, of_y, u);
     for (int n = 0; n < self->nodes; n++) {
         vec c = shift + self->grid[n], sum = u[degree];
@@ -141,16 +144,16 @@ INLINE vec by_moments(Centroid *self, const vec *path, const int degree, vec shi
         weights[n] = sum * (double)-d;
     }
     vec top = exponentiate_nodes(self->nodes, weights);
-    clear(of_c, degree + 3);
+    clear(of_c, highest_of_c + 1);
     for (int n = 0; n < self->nodes; n++) {
         vec c = shift + self->grid[n], term = weights[n];
-        for (int k = 0; k <= degree + 2; k++, term *= c)
+        for (int k = 0; k <= highest_of_c; k++, term *= c)
             of_c[k] += term;
     }
     vec total = of_c[0], share = 1 / total;
-    for (int k = 0; k <= degree + 2; k++)
+    for (int k = 0; k <= highest_of_c; k++)
         of_c[k] *= share;
-    for (int k = 0; k <= degree; k++) {
+    for (int k = 0; k <= highest; k++) {
         double binomial = 1;
         of_x[k] = of_c[k];
         for (int j = 1; j <= k; j++) {
@@ -162,8 +165,9 @@ INLINE vec by_moments(Centroid *self, const vec *path, const int degree, vec shi
     out[COL_VIRIAL] = virial_of(self->polynomial, of_x);
     out[COL_MEAN2] = of_c[2];
     out[COL_MEAN4] = of_c[4];
+    measure_corrections(&self->corrections, of_x, out += POWERS_COLUMNS);
     if (self->controls.columns)
-        averaged_controls(self, path, degree, of_y, of_c, of_x, out + POWERS_COLUMNS);
+        averaged_controls(self, path, degree, of_y, of_c, of_x, out + self->corrections.count);
     return axpy(0.5 * d * self->paths.stiffness[0], of_y[2], top + vlog(total));
 }
 
@@ -213,17 +217,26 @@ static void pick_centroid(Centroid *self, vec *path, vec shift, vec u) {
     self->square = square / total;
 }
 
+/* The commonest degrees get code of their own, with their loops unrolled. */
+static vec by_polynomial(Centroid *self, const vec *path, vec shift, vec *out) {
+    const int degree = self->polynomial->degree;
+    const int highest = self->corrections.degree > degree ? self->corrections.degree : degree;
+    if (highest == 4)
+        return by_moments(self, path, 4, 4, shift, out);
+    if (degree == 6 && highest == 6)
+        return by_moments(self, path, 6, 6, shift, out);
+    if (degree == 6 && highest == 12)
+        return by_moments(self, path, 6, 12, shift, out);
+    return by_moments(self, path, degree, highest, shift, out);
+}
+
 static vec sample_centroid(Sampler *sampler, const Block *block, Sample *sample, vec *out) {
     Centroid *self = (Centroid *)sampler;
-    const Polynomial *p = self->polynomial;
     const word *uniforms = block->point + self->paths.normals.count;
     const vec shift = to_uniform(uniforms[0]) * self->step;
     const vec stretch = draw_gaussian_path(&self->paths, block->point, sample->x);
-    /* The commonest degrees get code of their own, with their loops unrolled. */
-    const vec log_weight = !p               ? by_nodes(self, sample, shift, out)
-                           : p->degree == 4 ? by_moments(self, sample->x, 4, shift, out)
-                           : p->degree == 6 ? by_moments(self, sample->x, 6, shift, out)
-                                            : by_moments(self, sample->x, p->degree, shift, out);
+    const vec log_weight = self->polynomial ? by_polynomial(self, sample->x, shift, out)
+                                            : by_nodes(self, sample, shift, out);
     if (block->needs_path)
         pick_centroid(self, sample->x, shift, to_uniform(uniforms[1]));
     return stretch + log_weight;
@@ -242,6 +255,7 @@ static Sampler *new_centroid(Recipe recipe) {
     self->sampler = (Sampler){sample_centroid, self->estimator->columns};
     if (polynomial.object)
         self->polynomial = polynomial_of(polynomial);
+    self->corrections = read_corrections(recipe);
     if (polynomial.object && controls.object) {
         self->controls = read_controls(controls);
         if (!self->controls.decay)

@@ -12,7 +12,10 @@ typedef struct {
     Map map;
     Mesh mesh;
     int sites, tempered; /* the first `tempered` steps are traced, with wide tails */
-    const int *steps;    /* [step][site, left, right, joint]; site 0 comes first */
+    int is_ring, count;  /* of the steps */
+    const int
+        *steps; /* [step][site, left, right, joint]; the first has the same ends in all lanes */
+    const double *pins; /* where the first site and the last stay, or NULL */
     Joint *joints;
     const double *tilt; /* ln of the factor by which site 0's density favours each node */
     double levels[SCORES];
@@ -119,12 +122,12 @@ static void trace_sites(Meshed *m, int j, word lanes, vec u, Sites *s) {
             high = s->x[lane], to = m->levels[(int)s->lowest[lane]];
         else if (s->lowest[lane] < s->highest[lane])
             low = s->x[lane], from = m->levels[(int)s->highest[lane]];
-        /* Site 0 has one density for all lanes. */
+        /* The first step has one density for all lanes. */
         if (j || !lane) {
             const End l = end_at(x[step[1]][lane], places[step[1]][lane]);
             const End r = end_at(x[step[2]][lane], places[step[2]][lane]);
             Tracing how = tracing_for(&m->mesh, joint, l, r, low, high);
-            how.tempered = j && j < m->tempered;
+            how.tempered = (j || m->pins) && j < m->tempered;
             trace(&m->mesh, joint, l, r, how, c);
         }
         find_piece(c, (u[lane] - from) / (to - from), lane, &pieces);
@@ -159,15 +162,19 @@ static void turn_ring(const vec *x, int sites, vec u, vec *turned) {
     }
 }
 
-/* The point has a coordinate for each step, and one more for the turn. */
+/* The point has a coordinate for each step, and for a ring one more for the turn. */
 static vec draw_meshed(Map *map, const word *point, vec *path) {
     Meshed *m = (Meshed *)map;
-    const int d = m->sites;
+    const int d = m->count;
     vec *scores = m->scores, *x = m->x, *places = m->places;
     to_normals(point, d, NULL, NULL, scores);
     vec logs = {0}, slopes = splat(1);
     x[0] = splat(m->mesh.x[0]);
     places[0] = splat(0);
+    for (int end = 0; m->pins && end < 2; end++) {
+        const int site = end * (m->sites - 1);
+        places[site] = place_on_mesh(&m->mesh, x[site] = splat(m->pins[end]));
+    }
     for (int j = 0; j < d; j++) {
         const int *step = m->steps + 4 * j;
         const vec index = axpy(2, scores[j], splat(SCORES / 2));
@@ -184,6 +191,10 @@ static vec draw_meshed(Map *map, const word *point, vec *path) {
         if (j % 8 == 7)
             logs += vlog(slopes), slopes = splat(1);
     }
+    if (!m->is_ring) {
+        copy(path, x, m->sites);
+        return logs + vlog(slopes);
+    }
     turn_ring(x, d, to_uniform(point[d]), path);
     return logs + vlog(slopes) + spread_tilt(m, places);
 }
@@ -194,7 +205,10 @@ static Map *new_meshed(Recipe recipe) {
     self->mesh = read_mesh(part_of(recipe, "mesh"));
     READ(recipe, self, sites);
     READ(recipe, self, tempered);
+    READ(recipe, self, is_ring);
+    READ(recipe, self, pins);
     READ(recipe, self, steps);
+    self->count = length_of(recipe, "steps");
     READ(recipe, self, tilt);
     const int count = length_of(recipe, "joints");
     self->joints = qmcosc_take(recipe, count, sizeof(Joint));

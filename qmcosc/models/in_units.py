@@ -1,0 +1,79 @@
+"""A time lattice that may be stated in real units, and by its temperature."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+from qmcosc._checks import integer, magnitude, store
+from qmcosc._errors import InputError, InputTypeError
+from qmcosc.models.base import MAX_SITES, THERMAL_NOTE, Option, TimeLattice
+from qmcosc.units import Units, atomic
+
+_LENGTH_POWERS = {"x": "", "x2": "^2", "xx": "^2", "x4": "^4"}
+
+
+class _FromTemperature(float):
+    """A spacing that was not given. `dataclasses.replace` hands it on, and it is then worked out
+    anew for the new sites or temperature."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class InUnits(TimeLattice):
+    """With `units`, ħ = 1 still, so times are inverse energies. A `temperature` with no units
+    implies the default ones."""
+
+    spacing: Annotated[float, Option("the lattice spacing a")] = _FromTemperature("nan")
+    units: Annotated[
+        Units | None, Option("of energy, length and mass, as in eV,angstrom,amu", "units")
+    ] = None
+    temperature: Annotated[float | None, Option("in kelvin, in place of the spacing", float)] = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.units, Units | None):
+            raise InputTypeError(f"units={self.units!r} are no Units; use Units(energy='eV', …)")
+        given = not isinstance(self.spacing, _FromTemperature)
+        if self.temperature is not None:
+            units, kelvin = self.units or Units(), magnitude("temperature", self.temperature)
+            beta = atomic(units.energy) / (kelvin * atomic("K"))
+            spacing = beta / integer("sites", self.sites, 1, MAX_SITES)
+            # A saved model has both.
+            if given and not math.isclose(magnitude("spacing", self.spacing), spacing, rel_tol=1e-7):
+                raise InputError("temperature takes the place of spacing; give one of the two")
+            store(self, units=units, temperature=kelvin, spacing=self.spacing if given else spacing)
+        elif not given and math.isnan(self.spacing):
+            raise InputTypeError(f"{type(self).__name__} needs a spacing, or a temperature in kelvin")
+        super().__post_init__()
+        if self.temperature is not None:
+            store(self, spacing=_FromTemperature(self.spacing))
+
+    @property
+    def mass_unit(self) -> float:
+        """One unit of mass, in ħ² over the units of energy and of length squared."""
+        if (units := self.units) is None:
+            return 1.0
+        return atomic(units.mass) * atomic(units.energy) * atomic(units.length) ** 2
+
+    def unit_of(self, name: str) -> str:
+        if (units := self.units) is None:
+            return ""
+        if name in _LENGTH_POWERS:
+            return units.length + _LENGTH_POWERS[name]
+        return {"e0": units.energy, "t": f"hbar/({units.energy})"}.get(name, "")
+
+    @property
+    def time_text(self) -> str:
+        if self.units is None:
+            return super().time_text
+        kelvin = atomic(self.units.energy) / (self.time * atomic("K"))
+        return f"the imaginary time of {kelvin:.9g} K"
+
+    def energy_notes(self, minimum: float, meaning: str | None = None) -> tuple[str, ...]:
+        """What `e0` is, unless `meaning` says so, and from where energies count."""
+        if self.units is None:
+            return (meaning or THERMAL_NOTE.format(self.time),)
+        kelvin = atomic(self.units.energy) / (self.time * atomic("K"))
+        return (
+            meaning or f"e0 is the thermal energy at {kelvin:.6g} K",
+            f"e0 counts energy from the bottom of the potential, V = {minimum:.10g} "
+            f"{self.units.energy}, and log_z counts it from V = 0",
+        )

@@ -1,0 +1,112 @@
+"""How the particle meets its walls, and what follows for the continuum limit and for a table."""
+
+import math
+
+import numpy as np
+
+from qmcosc._types import Floats
+from qmcosc.models.particle.track import Track
+from qmcosc.potentials import Tabulated
+from qmcosc.potentials.calls import call
+from qmcosc.proposals.squaring import survey
+
+# A wall counts as reached if a site is within a quarter of the paths' width of it more often than
+# this. It then moves the energy by a few parts in a million.
+_REACHED = 1e-7
+_MOST_POWERS = 8
+
+
+def _width(x: Floats, probabilities: Floats) -> float:
+    return math.sqrt(probabilities @ (x - probabilities @ x) ** 2)
+
+
+def _is_reached(track: Track, side: int, xi: Floats, probabilities: Floats) -> bool:
+    wall = track.standard(track.domain)[side]
+    return bool(probabilities[np.abs(xi - wall) < _width(xi, probabilities) / 4].sum() > _REACHED)
+
+
+def reached_sides(track: Track) -> list[int]:
+    """Of the domain's two sides, 0 and 1, those whose wall the paths reach."""
+    if not track.walls.places:
+        return []
+    powers = survey(track.necklace)
+    return [side for side in (0, 1) if _is_reached(track, side, powers.x, powers.probabilities)]
+
+
+def free_levels(track: Track, sides: list[int]) -> int:
+    """How many of the lowest levels stay clear of these sides of the domain."""
+    from qmcosc.models.particle.sines import lowest_levels
+    from qmcosc.models.transfer.solution import LEVELS
+
+    wider, operator = lowest_levels(track, 1e-4)
+    (basis,) = operator.basis.axes
+    for level, state in enumerate((basis.on_nodes @ operator.vectors[:, :LEVELS]).T):
+        masses = basis.weights * operator.boltzmann * state**2
+        if any(_is_reached(wider, side, basis.nodes, masses / masses.sum()) for side in sides):
+            return level
+    return LEVELS
+
+
+def _wall_power(track: Track, side: int) -> float:
+    """The first power of the spacing that a wall adds to the series.
+
+    Within √a of the wall, ψ² rises as the distance u to the power 2s + 1, with s = 1/2 unless V
+    has a term in 1/u². A term uᵏ in V spoils the action there by a^(1 + k/2): to second order in
+    a trace, and to first order at an open end.
+    """
+    u = 2e-5 * track.profile.scale * np.array([1, 2, 4])
+    v = call(track.potential, track.domain[side] + (1 - 2 * side) * u, u.shape)
+    with np.errstate(all="ignore"):
+        near, far = np.diff(v)
+        flat = abs(near) < 64 * np.spacing(np.abs(v).max()) or not far / near > 0
+        k = 2.0 if flat else round(20 * math.log2(far / near)) / 20
+    if not np.isfinite(v).all() or k < -2:
+        return math.inf  # No path comes near.
+    if k > -2:
+        return 2 + k / 2 if track.ends == "open" else 2.5 + k
+    s = round(math.sqrt(0.25 + 2 * track.mass * float(v[0] * u[0] ** 2)), 3)
+    return min(s, s / 2 + 0.75) if track.ends == "open" else s
+
+
+def series(order: int, first: float) -> tuple[float, ...]:
+    """The action's own powers, with those from `first` on in steps of 1/2."""
+    own = [float(order + 2 * k) for k in range(_MOST_POWERS)]
+    added = [first + k / 2 for k in range(_MOST_POWERS)]
+    distinct = [power for power in added if min(abs(power - other) for other in own) > 0.05]
+    return tuple(sorted(own + distinct)[:_MOST_POWERS])
+
+
+def artefact_powers(track: Track) -> tuple[float, ...]:
+    firsts = [_wall_power(track, side) for side in reached_sides(track)]
+    return series(track.order, min([*firsts, 2.5 if len(track.profile.kinks) else math.inf]))
+
+
+def table_note(track: Track, table: Tabulated) -> str:
+    powers = survey(track.necklace)
+    misses = np.interp(track.position(powers.x), table.x, table.misses())
+    return (
+        f"V is a cubic spline through {len(table.x)} points; where the paths go it may be off by "
+        f"about {powers.probabilities @ misses / 16:.0e} between them, which no error includes"
+    )
+
+
+def table_warnings(track: Track, table: Tabulated, soft_sides: list[int]) -> tuple[str, ...]:
+    """`soft_sides` are the table's ends that the user has not named as walls."""
+    warnings = [
+        f"the particle reaches the table's {('first', 'last')[side]} point, at "
+        f"x={track.domain[side]:g}, which acts as a hard wall; add points beyond it, or name it in "
+        "domain if a wall is meant"
+        for side in reached_sides(track)
+        if side in soft_sides
+    ]
+    powers, (places, depths) = survey(track.necklace), table.swings()
+    x = track.position(powers.x)
+    typical = powers.probabilities @ table(x.clip(table.x[0], table.x[-1])) - track.profile.minimum
+    shares = np.interp(places, x, np.exp(powers.log_density - powers.log_density.max()), 0, 0)
+    if len(places) and np.max(shares * depths) > 0.01 * (typical + 1 / (track.sites * track.spacing)):
+        worst = np.argmax(shares * depths)
+        warnings.append(
+            f"the curve through the table dips by {depths[worst]:.2g} near x={places[worst]:.4g}, "
+            "where the points do not; add points there, or leave out those far up a steep wall"
+        )
+    return tuple(warnings)

@@ -1,0 +1,21 @@
+"""Derivatives in the spacing at a fixed number of sites, from six nearby lattices."""
+
+from typing import Any
+
+import numpy as np
+
+from qmcosc._types import Floats
+
+_STEP = 2.0**-6
+# The factors on the spacing.
+STRETCHES = 1 + _STEP * np.array([-3, -2, -1, 1, 2, 3])
+
+
+def slope(values: Floats) -> Any:
+    """a d/da of what has these values at the `STRETCHES`."""
+    return float(np.array([-1, 9, -45, 45, -9, 1]) @ values / (60 * _STEP))
+
+
+def curvature(values: Floats, here: float) -> Any:
+    """a² d²/da² of the same, with its value `here`."""
+    return float(np.array([2, -27, 270, 270, -27, 2]) @ (values - here) / (180 * _STEP**2))
