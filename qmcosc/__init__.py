@@ -40,10 +40,12 @@ _HOMES = {
     "points": ["DigitalNet", "Lattice", "MersenneTwister", "Sobol"],
     "points.quality": ["star_discrepancy", "t_value", "worst_case_error"],
     "potentials": ["Formula"],
-    "proposals": ["Annealed", "Bridge", "Centroid", "Gaussian"],
+    "proposals": ["Annealed", "Bridge", "Cascade", "Centroid", "Gaussian"],
     "stats.estimate": ["Estimate"],
     "results.result": ["Result", "load"],
     "models.exact": ["exact"],
+    "models.schwinger.loops": ["WilsonLoop"],
+    "models.schwinger.proposal": ["Plaquettes"],
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
@@ -76,6 +78,8 @@ if TYPE_CHECKING:
     from qmcosc.models.molecule.force_field import ForceField as ForceField
     from qmcosc.models.molecule.force_field import Pairs as Pairs
     from qmcosc.models.molecule.force_field import Torsion as Torsion
+    from qmcosc.models.schwinger.loops import WilsonLoop as WilsonLoop
+    from qmcosc.models.schwinger.proposal import Plaquettes as Plaquettes
     from qmcosc.points import DigitalNet as DigitalNet
     from qmcosc.points import Lattice as Lattice
     from qmcosc.points import MersenneTwister as MersenneTwister
@@ -86,6 +90,7 @@ if TYPE_CHECKING:
     from qmcosc.potentials import Formula as Formula
     from qmcosc.proposals import Annealed as Annealed
     from qmcosc.proposals import Bridge as Bridge
+    from qmcosc.proposals import Cascade as Cascade
     from qmcosc.proposals import Centroid as Centroid
     from qmcosc.proposals import Gaussian as Gaussian
     from qmcosc.results.result import Result as Result

@@ -4,6 +4,7 @@ A recipe is plain, picklable data. Its `stage` names a constructor in C, which r
 that it needs by name. Recipes that are one object in Python are one stage in C.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -73,6 +74,12 @@ class Sampler(ABC):
     follows_forces = False
 
     @property
+    def draws_hops(self) -> bool:
+        """Whether its columns rest on single sites that it draws in the other well, as seldom as
+        they are there."""
+        return False
+
+    @property
     @abstractmethod
     def dims(self) -> int:
         """The coordinates of the point that it uses."""
@@ -80,6 +87,11 @@ class Sampler(ABC):
     @property
     @abstractmethod
     def columns(self) -> int: ...
+
+    @property
+    def is_random(self) -> bool:
+        """Whether a sample's weight depends on random numbers beyond its point."""
+        return False
 
     def sharpened(self, observable: Estimator) -> Estimator:
         """An estimator with the same mean and, if the sampler knows of one, less noise."""
@@ -103,6 +115,10 @@ class Moves(ABC):
     @abstractmethod
     def cost(self, leapfrog_steps: int) -> float:
         """The operations for one trajectory."""
+
+    def described(self, move: Trajectory) -> str:
+        """What a trajectory consists of."""
+        return f"{move.leapfrog_steps} steps of {2 * math.atan(move.kick):.3g}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,9 +67,11 @@ class Adviser:
         return self._for_chains(method, estimates) or NO_REMEDY
 
     def _for_weights(self, method: Weighted) -> str | None:
-        used, pilot, action = method.choice.proposal, method.choice.pilot, self._model.action
+        used, pilot, action = method.choice.proposal, method.choice.pilot, self._model.core_action
         if pilot.allowance.was_cut:
             return "try a larger max_seconds, since this one cut the tuning short"
+        if own := used.remedy(method.efficiency()[0]):
+            return own
         pilot.allowance = self._allowance()
         contest = self._contest(pilot, max(int(method.ledger.counts[0]), DEFAULT_SAMPLES))
         if method.ledger.done < _FEW and contest.fault(used) is None:
@@ -84,6 +86,9 @@ class Adviser:
         longer_ladder = _with_more_rungs(used, method.efficiency()[0])
         if longer_ladder and not (pilot.audit and contest.fault(longer_ladder)):
             return f"try proposal=Annealed(rungs={longer_ladder.rungs})"
+        # Cluster updates mix at any size, also where a trial of them would take too long.
+        if action.cluster_moves() is not None:
+            return "try hmc, if ln Z is not needed"
         spreads = self._once("chains", self._try_chains)
         if spreads is None or (needed := trajectories_needed(pilot.audit, spreads)) is None:
             return None
@@ -91,7 +96,7 @@ class Adviser:
         return f"try hmc{longer}, if ln Z is not needed"
 
     def _for_chains(self, method: Chains, estimates: Mapping[str, Estimate]) -> str | None:
-        action, done = self._model.action, int(method.ledger.counts[0])
+        action, done = self._model.core_action, int(method.ledger.counts[0])
         pilot = Pilot(action, self._threads, self._allowance())
         if (best := self._sound_proposal(self._contest(pilot, DEFAULT_SAMPLES))) is not None:
             return f"try estimate, for which proposal={type(best).__name__}() passed a short trial"
@@ -111,7 +116,9 @@ class Adviser:
 
     def _once(self, question: Hashable, trial: Callable[[], T]) -> T:
         """The trial's outcome. It is kept for further runs of the model, unless time limited it."""
-        known = _OUTCOMES.setdefault(self._model.action, {}) if self._deadline == math.inf else {}
+        known = (
+            _OUTCOMES.setdefault(self._model.core_action, {}) if self._deadline == math.inf else {}
+        )
         if question not in known:
             known[question] = trial()
         return cast(T, known[question])

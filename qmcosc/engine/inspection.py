@@ -92,8 +92,13 @@ class _Inspection:
             for name, values in readout.influences(self._means, weights, columns).items():
                 if name in self.watches:
                     self.watches[name].add(weights, values)
+            signs = np.ones(len(weights))
+            if readout.action.signs is not None:
+                # The columns have the sign in them, and its cancellation magnifies every term.
+                signs = columns[:, readout.action.signs.drawn]
+                weights = weights / abs(self._means[readout.action.signs.drawn])
             for name, wanted in readout.observables.items():
-                values = columns[:, readout.places[name]]
+                values = columns[:, readout.places[name]] / signs[:, None]
                 if isinstance(wanted, Correlator):
                     values = wanted.values(readout.action, values)
                 self.watches[name].add(weights, values)
@@ -134,7 +139,8 @@ class _Inspection:
                     "more of the paths reach"
                 )
         # Where the model's own observables have heavy tails, the sampling is at fault.
-        own = [fault for name, fault in heavy.items() if name not in self._readout.observables]
+        others = (*self._readout.observables, *self._readout.action.piled_up)
+        own = [fault for name, fault in heavy.items() if name not in others]
         warnings += [
             f"{fault}; more samples mend that slowly or never, so measure something that is less "
             "large on rare paths"

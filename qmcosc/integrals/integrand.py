@@ -16,7 +16,7 @@ from qmcosc.core.loops import SamplingLoop
 from qmcosc.core.terms import PolynomialTerm
 from qmcosc.engine.threads import thread_count
 from qmcosc.estimators.controls import subtract_controls
-from qmcosc.models.base import Model, checked_model
+from qmcosc.models.base import Model, checked_model, unsigned
 from qmcosc.models.fields.scalar import ScalarField
 from qmcosc.proposals import Annealed, Proposal
 from qmcosc.proposals.choice import choose
@@ -56,12 +56,12 @@ class Integrand:
         if self.name == WEIGHT:
             return np.ones(len(columns))
         controls, coefficients = self.stages.controls, self.proposal.coefficients
-        own = subtract_controls(self.model.action, controls, coefficients, columns)
-        return self.model.action.report(own)[self.name]
+        own = subtract_controls(self.model.core_action, controls, coefficients, columns)
+        return self.model.core_action.report(own)[self.name]
 
     def _sample(self, z: ArrayLike, keep_paths: bool = False) -> tuple[Floats, Floats, Floats]:
         """The weights, the measured columns and, if they are kept, the paths."""
-        points, action = np.array(z, dtype=float, order="C"), self.model.action
+        points, action = np.array(z, dtype=float, order="C"), self.model.core_action
         if points.ndim != 2 or points.shape[1] != self.dim:
             raise InputError(f"the points have shape {points.shape}; use (n, {self.dim})")
         if not 0 <= points.min(initial=0) <= points.max(initial=1) <= 1:
@@ -81,7 +81,7 @@ class _SmoothIntegrand(Integrand):
 
     def normal_gradient(self, z: ArrayLike) -> Floats:
         """∂f/∂y at the points z, with y = Φ⁻¹(z)."""
-        field, sampler = self.model.action, self.stages.sampler
+        field, sampler = self.model.core_action, self.stages.sampler
         assert isinstance(field, ScalarField)
         assert field.polynomial is not None
         assert isinstance(sampler, GaussianSampler)
@@ -135,7 +135,7 @@ def integrand(model: Model, name: str, *, proposal: Proposal | None = None) -> I
     """
     if checked_model(model).weighed_names != ("log_z",):
         raise InputError("a molecule's observables combine several integrals; use sample")
-    action = model.action
+    action = unsigned(model.core_action)
     if name == "log_z":
         raise InputError(f"name='log_z' is no ratio; use {WEIGHT!r}, whose integral gives Z")
     one_of("name", name, (WEIGHT, *model.names[:-1]))
@@ -152,6 +152,8 @@ def integrand(model: Model, name: str, *, proposal: Proposal | None = None) -> I
             "name Centroid or Gaussian as the proposal"
         )
     stages = pilot.stages(proposal)
+    if stages.sampler.is_random:
+        raise InputError("annealing is no function of the point; name a proposal with rungs=0")
     mean = pool(pilot.quick(proposal).records).log_weights[0]
     smooth = (
         type(stages.sampler) is GaussianSampler

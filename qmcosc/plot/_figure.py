@@ -31,6 +31,7 @@ _SYMBOLS = {
     "log_q": "ln Q",
     "log_beta": "ln β",
     "chi": "χ",
+    "q2": "⟨Q²⟩",
     "phi2": "⟨φ²⟩",
     "chi2": "χ₂",
     "binder": "Binder cumulant",

@@ -21,6 +21,7 @@ from qmcosc.models.exact import exact as exact_values
 from qmcosc.models.molecule.base import Molecular
 from qmcosc.models.molecule.distribution import Distribution
 from qmcosc.plot._figure import Canvas, colour, only, row_label
+from qmcosc.plot._picture import add_picture
 from qmcosc.proposals import Proposal
 from qmcosc.results.result import Result
 
@@ -54,6 +55,8 @@ def density(
 ) -> Figure:
     """The density of x, or a molecule's `Distribution`, with a point for each bin.
 
+    For `Schwinger` it is that of the charge Q.
+
     Args:
         result: A run of `estimate` or `hmc` that measured a `Density`.
         name: That density's name. None takes the only one.
@@ -72,12 +75,17 @@ def density(
     for row, (height, error) in enumerate(zip(heights, errors, strict=True)):
         label = row_label(row, len(heights), "measured" if exact else title)
         canvas.points(_centres(edges), height, error, label, row)
-    if exact:
+    counted = result.model.density_symbol
+    if exact and counted:
+        # A whole number has no curve but the bins' own steps.
+        for steps in _exact_curves(result.model, edges):
+            canvas.curve(np.repeat(edges, 2)[1:-1], np.repeat(steps, 2), "exact")
+    elif exact:
         fine = np.linspace(edges[0], edges[-1], _CURVE_BINS + 1)
         for row, curve in enumerate(_exact_curves(result.model, fine)):
             canvas.curve(_centres(fine), curve, None if row else "exact")
     canvas.ax.set_ylim(0, 1.3 * float(np.nanmax(heights + errors)))
-    return canvas.finish(xlabel, "density", trusted=result.diagnostics.trusted)
+    return canvas.finish(counted or xlabel, "density", trusted=result.diagnostics.trusted)
 
 
 def paths(
@@ -91,7 +99,9 @@ def paths(
 ) -> Figure:
     """`n` typical paths of a model, or of a result's model: they are picked by their weights.
 
-    A field shows its mean over each time slice, and a rotor its angle unwound.
+    A field shows its mean over each time slice, beside a picture of the first configuration. A
+    rotor shows its angle unwound. A gauge field shows the angle of the loop round each time slice,
+    which turns Q times.
 
     Args:
         model: The lattice action, or a `Result` that has one.
@@ -130,4 +140,6 @@ def paths(
     if isinstance(model, Molecular):
         moved = f"distance from the minimum, {model.molecule.units.length}"
         return canvas.finish("imaginary time, fs", moved, trusted=trusted)
+    if (plane := model.picture(picked[0])) is not None:
+        add_picture(canvas.ax, plane, model.symbol, widen=ax is None)
     return canvas.finish("t", f"{model.symbol}(t)", trusted=trusted)

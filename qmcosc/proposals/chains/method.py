@@ -1,6 +1,5 @@
 """Hybrid Monte Carlo as a method of the engine."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 
@@ -20,15 +19,18 @@ from qmcosc.proposals.allowance import CUT_SHORT, Allowance
 from qmcosc.proposals.audit import Audit, Effort
 from qmcosc.proposals.chains.mixing import mixing_fault
 from qmcosc.proposals.chains.plan import ChainPlan, ChainWorker, output_shapes
+from qmcosc.proposals.chains.rare_domains import domain_fault
 from qmcosc.proposals.chains.segments import SEGMENTS, Segments
 from qmcosc.proposals.chains.slow_tails import Excursions, excursions, with_less_gain
 from qmcosc.proposals.chains.tuning import Tuning, autocorrelation, tune
+from qmcosc.proposals.field import Field
 from qmcosc.proposals.gaps import gap_fault
 from qmcosc.proposals.method import Method, Words
 from qmcosc.stats.estimate import Estimate
 from qmcosc.stats.pooling import Totals
 
 _MOST_FOLLOWED = 64
+_CLUSTERS = "clusters"
 _NO_GAIN = "the chains make rare, slow excursions, so the errors take no credit for the controls"
 
 
@@ -51,8 +53,11 @@ class Chains(Method):
         allowance: Allowance,
         saved: Mapping[str, Floats] | None,
     ) -> None:
-        if (moves := action.moves()) is None:
-            raise InputError("this model has no Markov moves; use estimate")
+        # Files from before there were cluster updates go on without them.
+        clusters = action.cluster_moves() if saved is None or _CLUSTERS in saved else None
+        if (moves := clusters or action.moves()) is None:
+            raise InputError(f"{action.why_no_moves()}; use estimate")
+        self.has_clusters = clusters is not None
         variates = action.controls(8) if controls else None
         self._remarks = idle_controls(action, controls, variates)
         loop = ChainLoop(action=action, moves=moves, estimator=action.estimator_with(variates))
@@ -127,6 +132,9 @@ class Chains(Method):
         mixing = mixing_fault(self.readout.action, self.ledger)
         if mixing is None and self._excursions() is Excursions.FEW:
             mixing = "a few slow excursions carry the error, and others may be missing"
+        if mixing is None and self.has_clusters:
+            assert isinstance(self.readout.action, Field)
+            mixing = domain_fault(self.readout.action, self.totals(), estimates)
         counts = self.totals().counts
         effort = Effort(count=len(counts), moves=counts.mean())
         return [mixing, gap_fault(self.audit, effort, self.readout, estimates)]
@@ -134,7 +142,7 @@ class Chains(Method):
     def notes(self) -> tuple[str, ...]:
         (counts, sums), move = self.ledger.totals(), self.plan.tuning.trajectory
         return (
-            f"a trajectory has {move.leapfrog_steps} steps of {2 * math.atan(move.kick):.3g}, and "
+            f"a trajectory has {self.plan.loop.moves.described(move)}, and "
             f"{sums[:, ACCEPTANCE].sum() / counts.sum():.0%} were accepted",
             *self._remarks,
             *[_NO_GAIN] * self._controls_mislead(),
@@ -146,4 +154,5 @@ class Chains(Method):
         return 1 / autocorrelation(self.ledger.singles(), means, int(totals.counts.min())), None
 
     def sums(self) -> dict[str, Floats]:
-        return self.ledger.sums() | self.plan.tuning.arrays()
+        mark = {_CLUSTERS: np.ones(1)} if self.has_clusters else {}
+        return self.ledger.sums() | self.plan.tuning.arrays() | mark
