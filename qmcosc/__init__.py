@@ -28,6 +28,7 @@ _HOMES = {
     "integrals.integrand": ["integrand"],
     "integrals.integrate": ["integrate"],
     "integrals.sensitivities": ["sensitivities"],
+    "fits.levels": ["fit_levels"],
     "fits.spectrum": ["effective_mass", "fit_gap"],
     "engine.paths": ["sample"],
     "engine.run": ["estimate", "hmc"],
@@ -36,10 +37,10 @@ _HOMES = {
     "models.molecule.distribution": ["Distribution"],
     "engine.molecules": ["isotope_ratio", "thermochemistry"],
     "units": ["Units"],
-    "estimators.observables": ["Correlator", "Density"],
+    "estimators.observables": ["Correlator", "CorrelatorMatrix", "Density", "HeatCapacity"],
     "points": ["DigitalNet", "Lattice", "MersenneTwister", "Sobol"],
     "points.quality": ["star_discrepancy", "t_value", "worst_case_error"],
-    "potentials": ["Formula"],
+    "potentials": ["Formula", "Tabulated"],
     "proposals": ["Annealed", "Bridge", "Cascade", "Centroid", "Gaussian"],
     "stats.estimate": ["Estimate"],
     "results.result": ["Result", "load"],
@@ -59,9 +60,12 @@ if TYPE_CHECKING:
     from qmcosc.engine.run import estimate as estimate
     from qmcosc.engine.run import hmc as hmc
     from qmcosc.estimators.observables import Correlator as Correlator
+    from qmcosc.estimators.observables import CorrelatorMatrix as CorrelatorMatrix
     from qmcosc.estimators.observables import Density as Density
+    from qmcosc.estimators.observables import HeatCapacity as HeatCapacity
     from qmcosc.fits.continuum import continuum as continuum
     from qmcosc.fits.convergence import convergence as convergence
+    from qmcosc.fits.levels import fit_levels as fit_levels
     from qmcosc.fits.spectrum import effective_mass as effective_mass
     from qmcosc.fits.spectrum import fit_gap as fit_gap
     from qmcosc.integrals.anova import anova as anova
@@ -88,6 +92,7 @@ if TYPE_CHECKING:
     from qmcosc.points.quality import t_value as t_value
     from qmcosc.points.quality import worst_case_error as worst_case_error
     from qmcosc.potentials import Formula as Formula
+    from qmcosc.potentials import Tabulated as Tabulated
     from qmcosc.proposals import Annealed as Annealed
     from qmcosc.proposals import Bridge as Bridge
     from qmcosc.proposals import Cascade as Cascade

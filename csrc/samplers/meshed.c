@@ -12,9 +12,8 @@ typedef struct {
     Map map;
     Mesh mesh;
     int sites, tempered; /* the first `tempered` steps are traced, with wide tails */
-    int is_ring, count;  /* of the steps */
-    const int
-        *steps; /* [step][site, left, right, joint]; the first has the same ends in all lanes */
+    int is_ring, count;  /* whether the path is closed, and how many steps there are */
+    const int *steps;    /* [step][site, left, right, joint] */
     const double *pins; /* where the first site and the last stay, or NULL */
     Joint *joints;
     const double *tilt; /* ln of the factor by which site 0's density favours each node */

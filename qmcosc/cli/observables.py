@@ -73,9 +73,9 @@ def build_observables(settings: Settings) -> dict[str, Any]:
 def check_gap(model: "Model", observables: dict[str, Any], settings: Settings) -> None:
     """Refuse a fit that no run of this model could allow."""
     if among(settings, GAP_FIT):
-        from qmcosc.fits.spectrum import plan_fit
+        from qmcosc.fits.spectrum import check_fit
 
-        plan_fit(model, observables["correlator"], **among(settings, ("window", "states")))
+        check_fit(model, observables["correlator"], **among(settings, ("window", "states")))
 
 
 def correlator_in(result: "Result", name: str | None = None) -> str:

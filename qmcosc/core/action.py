@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from qmcosc._errors import InputError
 from qmcosc._types import Floats
-from qmcosc.core.capabilities import Controls, Reference, Signs, Transfer, Wells
+from qmcosc.core.capabilities import Controls, Reference, Signs, Stretching, Transfer, Wells
 from qmcosc.core.channel import Channel
 from qmcosc.core.hartley import Grid, Transform, lattice_transform
 from qmcosc.core.stages import Coordinates, Estimator, Joined, Moves, Sampler, Term
@@ -86,6 +87,16 @@ class Action(ABC):
         """For `Density`, if that counts something other than the variables."""
         return None
 
+    def cross_spectra(self, powers: tuple[int, ...]) -> Estimator:
+        """For `CorrelatorMatrix`."""
+        raise InputError("CorrelatorMatrix needs an Oscillator or a Particle; use Correlator")
+
+    def stretching(self) -> Stretching:
+        """For `HeatCapacity`."""
+        raise InputError(
+            "HeatCapacity needs an Oscillator, a Particle or Coupled; a Molecule has cv of its own"
+        )
+
     def channel(self, power: int) -> Channel:
         """What it knows of the lines in that correlator."""
         return Channel(crowded=True)
@@ -114,12 +125,23 @@ class Action(ABC):
         return None
 
     def chain_starts(self) -> Floats:
-        """Constant paths, one a row of components, over which Markov chains start."""
+        """The paths over which Markov chains start. A row holds all the variables, or the
+        components of a constant path."""
         return np.zeros((1, self.components))
 
     def stuck(self, history: Floats) -> str | None:
         """What the chains seldom change, if anything, from the own columns by segment and chain."""
         return None
+
+    @property
+    def positions(self) -> Coordinates:
+        """From ξ to the paths that users see."""
+        return self.coordinates
+
+    @property
+    def is_periodic(self) -> bool:
+        """Whether its paths close in time."""
+        return True
 
     @property
     def offsets(self) -> Floats:

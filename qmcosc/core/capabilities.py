@@ -1,7 +1,7 @@
 """What a model may know of its action, and proposals may use. A model can lack any of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -107,3 +107,23 @@ class Controls(Estimator):
     def refitted(self) -> list[int]:
         """The own columns along whose corrections a run fits the coefficients again."""
         return []
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stretching(Estimator):
+    """Columns whose means are Z at spacings that differ by a few relative `step`s, over Z."""
+
+    step: float
+
+    @property
+    def stretches(self) -> Floats:
+        """The factors on the spacing."""
+        return 1 + self.step * np.array([-2.0, -1, 1, 2])
+
+    @property
+    def named_columns(self) -> Mapping[str, int]:
+        return {"ratios": len(self.stretches)}
+
+    def curvature(self, logs: Floats) -> Floats:
+        """β² ∂²ln Z/∂β², from the logarithms of the means (last axis)."""
+        return np.asarray((logs * [-1, 16, 16, -1]).sum(axis=-1) / (12 * self.step**2))

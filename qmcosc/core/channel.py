@@ -25,7 +25,7 @@ class Channel:
     # Whether strong lines may lie below that all the same, as with several coordinates.
     crowded: bool = False
     # The gap is about this many times E₁ - E₀: x² in an even well reaches the second level first.
-    quanta: int = 1
+    quanta: float = 1
     # Whether the lowest line may be too faint to see: x² reaches the first level only as far as
     # the well is asymmetric.
     ambiguous: bool = False

@@ -22,7 +22,7 @@ class _Loop:
 
     @property
     def coordinates(self) -> Coordinates:
-        return self.action.coordinates
+        return self.action.positions
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

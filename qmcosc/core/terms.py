@@ -100,17 +100,19 @@ class ModesTerm(Term):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CallbackTerm(Term):
-    """`function` takes x[component, site, path], and gives each path's value and the gradient."""
+    """`function` takes x[component, site, path], and gives each path's value and the gradient.
+    Where it is asked may depend on the answers of the terms with an earlier `turn`."""
 
     stage = "callback"
     cost = 100.0
     sites: int
     components: int
     function: Callable[[Floats], tuple[Floats, Floats]]
+    turn: int = 0
 
     def call(self, lanes: int) -> tuple[object, int, int]:
         """The owner of the calls, and the addresses by which C makes them."""
-        calls = _core.Calls(self.function, self.components, self.sites, lanes)
+        calls = _core.Calls(self.function, self.components, self.sites, lanes, self.turn)
         return calls, *calls.addresses
 
 

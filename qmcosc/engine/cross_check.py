@@ -10,9 +10,10 @@ import numpy as np
 from qmcosc.core.action import Action
 from qmcosc.models.base import Model
 from qmcosc.proposals.chains.method import Chains
-from qmcosc.proposals.coverage import Walkers
+from qmcosc.proposals.coverage import Walkers, unwalked
 from qmcosc.proposals.field import Field
 from qmcosc.proposals.method import Method
+from qmcosc.proposals.strand import Strand
 from qmcosc.stats.diagnostics import replicate_warning
 from qmcosc.stats.estimate import Estimate
 
@@ -27,7 +28,7 @@ def cross_check(model: Model, method: Method, estimates: Mapping[str, Estimate])
     action = method.readout.action
     # Cluster chains need not cross a barrier, and have a check of their own.
     is_chains = isinstance(method, Chains) and not method.has_clusters
-    if not isinstance(action, Field) or action.transfer is None:
+    if action.transfer is None and not isinstance(action, Strand):
         return None
     if replicate_warning(len(method.ledger.counts), method.words.replicates):
         return None  # So few give no error to compare with, and are warned of already.
@@ -55,12 +56,16 @@ def _disagreement(
     )
 
 
-def _unvisited(field: Field, chains: Method, estimates: Mapping[str, Estimate]) -> str | None:
+def _unvisited(action: Action, chains: Method, estimates: Mapping[str, Estimate]) -> str | None:
     """Which values the places that the chains do not reach may move by more than their error."""
     totals = chains.totals()
     moves = float(totals.counts.sum())
-    share, moved = Walkers(field, moves).unseen()
-    biases = field.shifts(totals.sums[:, : field.columns].sum(axis=0) / moves, moved)
+    if isinstance(action, Strand):
+        share, moved = unwalked(action, moves)
+    else:
+        assert isinstance(action, Field)
+        share, moved = Walkers(action, moves).unseen()
+    biases = action.shifts(totals.sums[:, : action.columns].sum(axis=0) / moves, moved)
     if not (names := [name for name in biases if np.any(biases[name] > estimates[name].error)]):
         return None
     return (

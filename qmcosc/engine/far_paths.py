@@ -41,9 +41,11 @@ def far_fault(model: Model, estimates: Mapping[str, Estimate]) -> str | None:
     if not np.isfinite(covariance).all():
         return None
     with np.errstate(all="ignore"):
-        outskirts = _Outskirts(field, height, model.spacing)
+        outskirts, scales = _Outskirts(field, height, model.spacing), field.mass_scales
+        precision = np.linalg.pinv(covariance / np.outer(scales, scales))
         for frame in outskirts.frames():
-            x, shares = outskirts.centroids(frame, mean, np.linalg.pinv(covariance))
+            x, shares = outskirts.centroids(frame, mean / scales, precision)
+            x = x * scales
             powers = {"x": x, "x2": x**2, "x4": x**4, "xx": x[:, None] * x[..., None]}
             biases = {
                 name: np.abs(np.tensordot(shares, power - values[name], 1))

@@ -18,7 +18,7 @@ from qmcosc._types import Floats
 from qmcosc.core.records import MAX_LANES
 from qmcosc.core.units import Singles, Worker
 from qmcosc.estimators import callbacks
-from qmcosc.estimators.observables import Correlator, Density
+from qmcosc.estimators.observables import Density, HeatCapacity, Lagged
 from qmcosc.estimators.watches import Bins, Function, Lags, Smooth, Watch
 from qmcosc.proposals.method import Method
 from qmcosc.stats.diagnostics import replicate_warning
@@ -71,12 +71,13 @@ class _Inspection:
             wanted = readout.observables.get(name)
             if isinstance(wanted, Density):
                 widths, shares = np.diff(wanted.edges), self._means[readout.places[name]]
-                self.watches[name] = Bins(estimate, total, widths, readout.action.sites, shares)
+                counted = readout.action.sites if readout.action.is_periodic else 1
+                self.watches[name] = Bins(estimate, total, widths, counted, shares)
             elif callable(wanted):
                 wider = partial(self._wider, name, np.size(estimate.value))
                 self.watches[name] = Function(estimate, total, wider)
             else:
-                kind = Lags if isinstance(wanted, Correlator) else Smooth
+                kind = Lags if isinstance(wanted, Lagged) else Smooth
                 self.watches[name] = kind(estimate, total, np.ravel(estimates[name].systematic))
 
     def add(self, singles: Singles) -> None:
@@ -99,8 +100,11 @@ class _Inspection:
                 weights = weights / abs(self._means[readout.action.signs.drawn])
             for name, wanted in readout.observables.items():
                 values = columns[:, readout.places[name]] / signs[:, None]
-                if isinstance(wanted, Correlator):
+                if isinstance(wanted, Lagged):
                     values = wanted.values(readout.action, values)
+                elif isinstance(wanted, HeatCapacity):
+                    changes = wanted.changes(readout.action, self._means[readout.places[name]], values)
+                    values = (weights * changes)[:, None]
                 self.watches[name].add(weights, values)
 
     def _wider(self, name: str, outputs: int) -> Iterator[Floats]:

@@ -97,8 +97,8 @@ def estimate(
 
     Args:
         model: The lattice action.
-        observables: Further observables by name: a `Correlator`, a `Density`, or a function from
-            an array of paths to a number or an array for each.
+        observables: Further observables by name: a `Correlator`, a `Density` or the like, or a
+            function from an array of paths to a number or an array for each.
         samples: The paths in each replicate, best a power of two.
         replicates: The independent replicates, whose scatter gives the error.
         proposal: How paths are drawn. None chooses one, and a setting of None is tuned.
@@ -247,7 +247,7 @@ def hmc(
 
 def _checked(model: Model, observables: Mapping[str, Observable] | None) -> dict[str, Observable]:
     check_present(checked_model(model), {})
-    wanted = checked_observables(observables, model.names, model.shape[0] if observables else 0)
+    wanted = checked_observables(observables, model.names, model.links if observables else 0)
     check_present(model, wanted)
     model.check_observables(wanted)
     for observable in wanted.values():

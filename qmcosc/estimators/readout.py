@@ -100,6 +100,11 @@ class Readout:
             values = self._values(totals, means)
             floors = self._floors(means[0], _ROUNDING + table_error)
         names = list(floors)
+        floors |= {
+            name: np.array(wanted.floor(action))
+            for name, wanted in self.observables.items()
+            if isinstance(wanted, Compiled)
+        }
         if self.log_constant is not None:
             own = means[:, : action.columns]
             log_z = log_weights + (self.log_constant + action.log_measure)

@@ -61,7 +61,9 @@ class SchwingerDyson(Controls):
         means = np.stack([constants, pairs[same], cubics, np.full(n, sums[0])], axis=1)
         partner = np.where(same, cubics[first], second)
         products = np.stack([pairs, first, partner, np.full(len(pairs), sums[0])], axis=1)
-        return np.concatenate([means, products, [sums]])
+        rows = np.concatenate([means, products, [sums]])
+        # A column's correction is regressed on the same features as the column.
+        return np.tile(rows, (self.own.columns // len(rows), 1))
 
     @property
     def refitted(self) -> list[int]:

@@ -1,5 +1,9 @@
 """A result's correlator, and what its model knows of the lines in it."""
 
+from typing import NamedTuple
+
+import numpy as np
+
 from qmcosc._errors import InputError
 from qmcosc.core.channel import Channel
 from qmcosc.estimators.observables import Correlator
@@ -7,17 +11,55 @@ from qmcosc.models import Model
 from qmcosc.results.absent import AbsentFunction
 from qmcosc.results.result import Result
 from qmcosc.results.settings import functions
+from qmcosc.stats.estimate import Estimate
 
 
-def correlator_named(result: Result, name: str) -> Correlator:
+class Measured(NamedTuple):
+    """A correlator, what messages call it, and its `power` of x unless it is the user's own."""
+
+    estimate: Estimate
+    label: str
+    power: int | None
+
+
+def correlator_of(result: Result, name: str | Estimate) -> Measured:
+    """A `Correlator` by its name, or the user's own: a function's name, or an `Estimate`."""
     found = {k: v for k, v in result.observables.items() if isinstance(v, Correlator)}
-    if not isinstance(name, str) or name not in found:
+    require_ring(result.model)
+    if isinstance(name, Estimate):
+        own = Measured(name, "the correlator", None)
+    elif isinstance(name, str) and name in found:
+        return Measured(result[name], f"the correlator {name!r}", found[name].power)
+    elif isinstance(name, str) and callable(result.observables.get(name)):
+        own = Measured(result[name], f"the observable {name!r}", None)
+    else:
         way = f"use {' or '.join(map(repr, found))}" if found else "run with {'c': Correlator()}"
         raise InputError(f"{name!r} is no correlator of this result; {way}")
-    return found[name]
+    if np.ndim(own.estimate.value) != 1:
+        raise InputError(
+            f"{own.label} has the shape {np.shape(own.estimate.value)}, and is no correlator; give "
+            "one value for each lag from 0"
+        )
+    return own
 
 
-def channel(model: Model, power: int) -> Channel:
-    if any(isinstance(f, AbsentFunction) for f in functions(model, {}).values()):
+def require_ring(model: Model) -> None:
+    if model.links != model.shape[0]:
+        raise InputError(
+            "energies come from the correlator of a periodic path, and this one has ends; leave "
+            "ends out"
+        )
+
+
+def channel(model: Model, power: int | None) -> Channel:
+    """Of the user's own correlator, which has no `power`, nothing is known."""
+    if power is None:
+        return Channel(crowded=True)
+    if is_absent(model):
         return Channel(crowded=len(model.shape) > 1 or power % 2 == 0, quanta=2 - power % 2)
     return model.core_action.channel(power)
+
+
+def is_absent(model: Model) -> bool:
+    """Whether it was saved without its potential."""
+    return any(isinstance(f, AbsentFunction) for f in functions(model, {}).values())

@@ -6,16 +6,18 @@ the fit alone cannot tell. To second order in V, a transition of energy E adds
 while z is small, and steep walls and narrow features make transitions of large E.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from qmcosc._types import Floats
+from qmcosc.fits._channel import is_absent
 from qmcosc.models import Model
+from qmcosc.models.particle import OneCoordinate
+from qmcosc.models.particle.contact import has_singular_wall
 from qmcosc.proposals.field import Field
-from qmcosc.results.absent import AbsentFunction
-from qmcosc.results.settings import functions
 
 # A lattice is fine enough if its artefacts fall short of their leading term by less than this.
 _SHORTFALL = 0.1
@@ -37,20 +39,18 @@ class _Transitions:
         return float(missing.sum() / leading.sum()) if leading.any() else 0.0
 
 
-def _along(field: Field, axis: int) -> _Transitions:
-    """The transitions on a line through the best well, from a grid that closes in on the paths."""
-    centre = field.wells.fits[0].centre
-    reach = centre[axis] - _REACH, centre[axis] + _REACH
-    low, high = reach if field.transfer is None else field.transfer.bounds
+def _transitions(
+    action: Callable[[Floats], Floats], ends: tuple[float, float], link: float, sites: int
+) -> _Transitions:
+    """Those on a line, from a grid that closes in on the paths."""
+    low, high = ends
     for count in (128, 192):
         line, step = np.linspace(low, high, count, retstep=True)
-        xi = np.tile(centre, (count, 1))
-        xi[:, axis] = line
         with np.errstate(all="ignore"):
-            u = np.fmin(field.wells.energy(xi), _HIGHEST)
-        hop = 1 / (2 * field.reference.link * step**2)
+            u = np.fmin(action(line), _HIGHEST)
+        hop = 1 / (2 * link * step**2)
         levels, states = eigh_tridiagonal(u + 2 * hop, np.full(count - 1, -hop))
-        weights = np.exp(-field.sites * (levels - levels[0]))
+        weights = np.exp(-sites * (levels - levels[0]))
         held = line[states**2 @ weights > 1e-12 * weights.sum()]
         low, high = max(held[0] - step, low), min(held[-1] + step, high)
     occupied = np.count_nonzero(weights > 1e-8)
@@ -60,16 +60,37 @@ def _along(field: Field, axis: int) -> _Transitions:
     return _Transitions(energies[up], (strengths * (weights[:occupied, None] - weights))[up])
 
 
+def _along(field: Field, axis: int) -> _Transitions:
+    """Those on a line through the best well."""
+    centre = field.wells.fits[0].centre
+    reach = centre[axis] - _REACH, centre[axis] + _REACH
+
+    def action(line: Floats) -> Floats:
+        xi = np.tile(centre, (len(line), 1))
+        xi[:, axis] = line
+        return field.wells.energy(xi)
+
+    ends = reach if field.transfer is None else field.transfer.bounds
+    return _transitions(action, ends, field.reference.link, field.sites)
+
+
 def coarsest_spacing(model: Model) -> float | None:
     """The model's spacing if that is fine enough, or else one that is. None if there is no
     potential to examine."""
-    if any(isinstance(f, AbsentFunction) for f in functions(model, {}).values()):
+    if is_absent(model):
         return None
-    field, scale = model.core_action, 1.0
-    if not isinstance(field, Field):
+    action, scale = model.core_action, 1.0
+    if isinstance(action, Field):
+        axes = np.unique(np.linspace(0, action.components - 1, _MOST_DIRECTIONS).round())
+        lines = [_along(action, int(axis)) for axis in axes]
+    elif isinstance(model, OneCoordinate):
+        # A singular wall has transitions of every energy, and powers of its own for them.
+        track, shape = model.track, model.track.profile
+        ends = shape.low, shape.high
+        lines = [] if has_singular_wall(track) else [_transitions(track.table, ends, track.link, track.sites)]
+    else:
         return None
-    for axis in np.unique(np.linspace(0, field.components - 1, _MOST_DIRECTIONS).round()):
-        transitions = _along(field, int(axis))
+    for transitions in lines:
         while transitions.shortfall(scale) > _SHORTFALL:
             scale *= 0.8
     return scale * model.spacing

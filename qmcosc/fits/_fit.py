@@ -3,7 +3,7 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -73,7 +73,12 @@ def run_warnings(result: Result) -> list[str]:
     return [f"the run is not to be trusted: {'; '.join(result.diagnostics.notes[:1])}"]
 
 
-def warn(fit: Fit) -> None:
+class Noted(Protocol):
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
+
+def warn(fit: Noted) -> None:
     """To be called by a public function, whose caller the warnings then name."""
     for note in fit.notes:
         warnings.warn(note, ReliabilityWarning, stacklevel=3)

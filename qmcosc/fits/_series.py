@@ -12,6 +12,8 @@ from qmcosc.estimators.observables import Correlator
 from qmcosc.fits._fit import checked_result
 from qmcosc.fits.spectrum import quiet_gap
 from qmcosc.models.molecule.base import Molecular
+from qmcosc.models.particle import OneCoordinate
+from qmcosc.potentials import Tabulated
 from qmcosc.results.result import Result
 from qmcosc.results.settings import encode
 from qmcosc.stats.estimate import Estimate
@@ -38,6 +40,8 @@ def differences(runs: list[Result]) -> list[str]:
     # A gradient only checks or speeds up what the potential defines.
     names = (setting.name for setting in fields(first) if setting.name != "gradient")
     found = [name for name in names if not all(_same(first, other, name) for other in others)]
+    if "temperature" in found and "spacing" in found:
+        found.remove("spacing")  # It follows from the temperature.
     if found == ["molecule"]:
         return differences([replace(run, model=run.model.molecule) for run in runs])
     return found
@@ -47,6 +51,8 @@ def _same(one: Any, other: Any, name: str) -> bool:
     a, b = getattr(one, name), getattr(other, name)
     if isinstance(one, Molecular):
         return bool(encode(a) == encode(b))
+    if isinstance(a, Tabulated) or isinstance(b, Tabulated):
+        return bool(a == b)
     if a == b or not (callable(a) and callable(b) and one.shape[1:] == other.shape[1:]):
         return bool(a == b)
     # A lambda that is written in a loop is a new function for every run.
@@ -56,6 +62,8 @@ def _same(one: Any, other: Any, name: str) -> bool:
         + 2 * np.sin(np.arange(64 * frame.components) ** 2).reshape(64, -1) @ frame.basis.T
     )
     x = x.reshape(64, *one.shape[1:])
+    if isinstance(one, OneCoordinate) and one.is_strand:
+        x = one.track.position(np.linspace(one.track.profile.low, one.track.profile.high, 66)[1:-1])
     return bool(np.allclose(a(x), b(x), rtol=1e-12, atol=0))
 
 
@@ -67,14 +75,14 @@ def at_fixed_time(results: Iterable[Result]) -> list[Result]:
     runs = sorted(runs, key=lambda run: -run.model.spacing)
     model = runs[0].model
     if other := [name for name in differences(runs) if name not in ("sites", "spacing")]:
-        raise InputError(f"the results differ in {other[0]}; vary the spacing alone, at fixed T")
+        raise InputError(f"the results differ in {other[0]}; vary the spacing alone, at a fixed total time")
     if not model.artefact_powers:
         raise InputError(f"{type(model).__name__} has no spacing to extrapolate; use another model")
     for run in runs:
         if not math.isclose(run.model.time, model.time, rel_tol=1e-7):
             raise InputError(
-                f"the results have T={model.time:.9g} and T={run.model.time:.9g}; "
-                "keep T fixed, with spacing=T/sites"
+                f"the results have {model.time_text} and {run.model.time_text}; "
+                "keep sites × spacing fixed"
             )
     if runs[-1].model.sites == model.sites:
         raise InputError(f"spacing={model.spacing:g} is the only one; use three or more")

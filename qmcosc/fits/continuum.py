@@ -147,7 +147,7 @@ def _checked_powers(powers: Sequence[float] | None, room: int) -> tuple[float, .
     return tuple(sorted(positive("powers", power) for power in powers))
 
 
-def _ladder(own: tuple[int, ...], given: tuple[float, ...]) -> tuple[float, ...]:
+def _ladder(own: tuple[float, ...], given: tuple[float, ...]) -> tuple[float, ...]:
     """The given powers, and then the model's series, continued."""
     step = own[-1] - own[-2] if len(own) > 1 else own[0]
     series = (*own, *(own[-1] + step * k for k in range(1, 2 * MAX_POWERS)))

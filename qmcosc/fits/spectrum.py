@@ -11,7 +11,7 @@ from qmcosc._errors import InputError, InputTypeError
 from qmcosc._types import Floats
 from qmcosc.core.channel import Channel
 from qmcosc.estimators.observables import Correlator
-from qmcosc.fits._channel import channel, correlator_named
+from qmcosc.fits._channel import Measured, channel, correlator_of, is_absent, require_ring
 from qmcosc.fits._fit import Fit, checked_result, from_scatter, run_warnings, scatter, warn
 from qmcosc.fits._lines import MAX_LINES, Data, Lines, fit_lines, line
 from qmcosc.models import Model
@@ -20,9 +20,13 @@ from qmcosc.stats.estimate import Estimate, plain
 from qmcosc.stats.pooling import split
 
 _MOST_LAGS = 4096
-_WORST_ERROR = 0.1
+WORST_ERROR = 0.1
 # T times the energy of a level that counts as empty.
-_COLD = 4.0
+COLD = 4.0
+TABLE_TOO_SHORT = (
+    "the excited level reaches an end of the table, which acts as a hard wall; add points beyond "
+    "it, or name it in domain if a wall is meant"
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -70,23 +74,23 @@ class GapFit(Fit):
         return f"{self._budget()}, {states} over t = {self.window[0]:g} to {self.window[1]:g}"
 
 
-def effective_mass(result: Result, name: str) -> EffectiveMass:
+def effective_mass(result: Result, name: str | Estimate) -> EffectiveMass:
     """The m for which cosh(m(t - T/2)) passes through neighbouring lags, or NaN if there is none.
 
     Where the correlator may have a vacuum part, differences of neighbours take its place.
 
     Args:
-        result: A run of `estimate` or `hmc` that measured a `Correlator`.
-        name: That correlator's name among the observables.
+        result: A run of `estimate` or `hmc` that measured a correlator.
+        name: That correlator, as for `fit_gap`.
     """
     from scipy.optimize.elementwise import find_root
 
-    power = correlator_named(checked_result(result), name).power
+    correlator, label, power = correlator_of(checked_result(result), name)
     constant = channel(result.model, power).constant
-    correlator, (sites, *_), spacing = result[name], result.model.shape, result.model.spacing
+    sites, spacing = result.model.links, result.model.spacing
     rows = np.concatenate([[correlator.value], correlator.jackknife, correlator.replicates])
     rows = rows[..., : sites // 2 + 1]
-    _need_lags(rows.shape[-1], 2 + constant, f"the correlator {name!r}")
+    need_lags(rows.shape[-1], 2 + constant, label)
     rows, sign = (np.diff(rows), -1) if constant else (rows, 1)
     lags = np.arange(rows.shape[-1] - 1) + (1 + constant) / 2
 
@@ -105,7 +109,7 @@ def effective_mass(result: Result, name: str) -> EffectiveMass:
 
 def fit_gap(
     result: Result,
-    name: str,
+    name: str | Estimate,
     *,
     window: tuple[float, float | None] | None = None,
     states: int | None = None,
@@ -116,8 +120,10 @@ def fit_gap(
     Where T is too short to tell the gap, or noise hides it, there is a `ReliabilityWarning`.
 
     Args:
-        result: A run of `estimate` or `hmc` that measured a `Correlator`.
-        name: That correlator's name among the observables.
+        result: A run of `estimate` or `hmc` that measured a correlator.
+        name: The name of a `Correlator` among the observables. Your own ⟨O(0) O(t)⟩, with a value
+            for each lag from 0, may be a function's name there, or an `Estimate` from
+            `Result.derive`; the gap is then that of the lowest level which O reaches.
         window: The first and last time to fit, by default 0 and T/2. The last may be None.
         states: The most cosh terms, by default as many as the data resolve.
         coordinate: The row of a `Coupled` correlator, from 0; by default that of the lowest gap.
@@ -129,22 +135,17 @@ def fit_gap(
 
 def quiet_gap(
     result: Result,
-    name: str,
+    name: str | Estimate,
     window: tuple[float, float | None] | None = None,
     states: int | None = None,
     coordinate: int | None = None,
 ) -> GapFit:
     """`fit_gap`, with its warnings in `notes` alone."""
-    wanted = correlator_named(checked_result(result), name)
-    if getattr(result.model, "friction", 0):
-        raise InputError(
-            f"friction={result.model.friction:g} leaves no gap: the correlator falls as a power "
-            "of t; look at effective_mass, or use friction=0"
-        )
-    correlator = result[name]
-    prior, lags, states = plan_fit(result.model, wanted, window, states)
-    if not np.isfinite(correlator.error).all():
-        raise InputError(f"the correlator {name!r} is not finite; run again with another proposal")
+    measured = correlator_of(checked_result(result), name)
+    correlator = measured.estimate
+    require_fittable(result.model, correlator, measured.label)
+    count = correlator.value.shape[-1]
+    prior, lags, states = _plan(result.model, measured.power, count, window, states)
     rows: list[int | None] = (
         [None] if correlator.value.ndim == 1 else [*range(len(correlator.value))]
     )
@@ -152,7 +153,7 @@ def quiet_gap(
         if rows == [None]:
             raise InputError(f"coordinate={coordinate} is for Coupled models; leave it out")
         rows = [integer("coordinate", coordinate, 0, len(rows) - 1)]
-    fits = [_fit_row(result, name, prior, row, lags, states) for row in rows]
+    fits = [_fit_row(result, measured, prior, row, lags, states) for row in rows]
     lowest = min(fits, key=lambda fit: fit.value + 2 * fit.error)
     # A row that is too slow to tell may hold the gap.
     slow = [fit for fit in fits if fit.notes and fit.value < lowest.value - 3 * lowest.error]
@@ -160,31 +161,52 @@ def quiet_gap(
     return replace(lowest, notes=notes)
 
 
-def plan_fit(
+def require_fittable(model: Model, correlator: Estimate, label: str) -> None:
+    if friction := getattr(model, "friction", 0):
+        raise InputError(
+            f"friction={friction:g} leaves no gap: the correlator falls as a power "
+            "of t; look at effective_mass, or use friction=0"
+        )
+    if not np.isfinite(correlator.error).all():
+        raise InputError(f"{label} is not finite; run again with another proposal")
+
+
+def check_fit(
     model: Model,
     correlator: Correlator,
     window: tuple[float, float | None] | None = None,
     states: int | None = None,
+) -> None:
+    """Refuse, before a run, a fit that it could not allow."""
+    require_ring(model)
+    _plan(model, correlator.power, correlator.last_lag(model.links) + 1, window, states)
+
+
+def _plan(
+    model: Model,
+    power: int | None,
+    count: int,
+    window: tuple[float, float | None] | None,
+    states: int | None,
 ) -> tuple[Channel, range, int | None]:
-    """What the fit assumes, its lags and its most states. These can be checked before a run."""
+    """For a correlator of `count` lags: what the fit assumes, its lags and its most states."""
     if states is not None:
         states = integer("states", states, 1, MAX_LINES)
-    prior = channel(model, correlator.power)
-    lags = _lags(model, correlator.last_lag(model.shape[0]) + 1, window)
+    prior, lags = channel(model, power), lags_within(model, count, window)
     holder = "the correlator" if window is None else f"window={window}"
-    _need_lags(len(lags), 2 * (states or 1) + 1 + prior.constant, holder)
+    need_lags(len(lags), 2 * (states or 1) + 1 + prior.constant, holder)
     return prior, lags, states
 
 
-def _need_lags(count: int, needed: int, holder: str) -> None:
+def need_lags(count: int, needed: int, holder: str) -> None:
     if count < needed:
         raise InputError(
-            f"{holder} holds {count} lags up to T/2, and {needed} are needed; "
+            f"{holder} holds {count} lags up to half time, and {needed} are needed; "
             "use more sites, a larger max_lag, a wider window or fewer states"
         )
 
 
-def _lags(model: Model, count: int, window: tuple[float, float | None] | None) -> range:
+def lags_within(model: Model, count: int, window: tuple[float, float | None] | None) -> range:
     first, last = 0, min(count - 1, model.shape[0] // 2)
     if window is not None:
         if not isinstance(window, tuple | list) or len(window) != 2:
@@ -199,29 +221,49 @@ def _lags(model: Model, count: int, window: tuple[float, float | None] | None) -
 
 
 def _fit_row(
-    result: Result, name: str, prior: Channel, row: int | None, lags: range, states: int | None
+    result: Result, measured: Measured, prior: Channel, row: int | None, lags: range, states: int | None
 ) -> GapFit:
-    correlator, spacing = result[name], result.model.spacing
-    at = (..., lags) if row is None else (..., row, lags)
+    correlator = measured.estimate
+    rounding = 4e-15 * np.abs(correlator.value).max()
+    if row is not None:
+        parts = ("value", "error", "systematic", "replicates", "jackknife")
+        correlator = Estimate(**{k: getattr(correlator, k)[..., row, :] for k in parts})
+    lines = lines_in(result.model, correlator, prior, lags, states, rounding)
+    index = _gap_line(lines, prior)
+    fit = replace(fit_of_line(lines, index, prior, correlator, lags), coordinate=row)
+    spare = _spare_constant(result, measured, fit, lines.amplitudes[index])
+    warning = _warning(result.model, fit, lines, prior, spare)
+    return replace(fit, notes=(warning,)) if warning else fit
+
+
+def lines_in(
+    model: Model, correlator: Estimate, prior: Channel, lags: range, states: int | None, rounding: float
+) -> Lines:
+    """Those of one correlator, whose values each have this `rounding`."""
     data = Data(
-        times=np.array(lags) * spacing,
-        period=result.model.shape[0] * spacing,
-        values=correlator.value[at],
-        scatter=scatter(correlator)[at],
-        rounding=4e-15 * np.abs(correlator.value).max(),
+        times=np.array(lags) * model.spacing,
+        period=model.links * model.spacing,
+        values=correlator.value[lags],
+        scatter=scatter(correlator)[..., lags],
+        rounding=rounding,
         constant=prior.constant,
     )
-    lines = fit_lines(data, states, lambda lines: _expected(lines, prior))
-    index = _gap_line(lines, prior)
+    return fit_lines(data, states, lambda lines: _expected(lines, prior))
+
+
+def fit_of_line(lines: Lines, index: int, prior: Channel, correlator: Estimate, lags: range) -> GapFit:
+    """The energy of one of a correlator's lines, with its whole error."""
+    data = lines.data
     gap, response = lines.energies[index], lines.response(index)
     explained = lines.amplitudes @ line(lines.energies, data.times, data.period)
     # Weights taken from the same replicates make their scatter look smaller by this factor.
     rows = data.noise @ response * math.sqrt(1 + 4 / (len(data.noise) - 1))
     # The gap's error grows with the correlator's, where that exceeds the replicates' scatter.
-    unseen = correlator.systematic[at] / np.hypot(correlator.statistical[at], 100 * data.rounding)
+    bounds = np.broadcast_to(correlator.systematic, correlator.value.shape)[lags]
+    unseen = bounds / np.hypot(correlator.statistical[lags], 100 * data.rounding)
     inherited = np.linalg.norm(rows) * np.sqrt(np.mean(unseen**2))
     systematic = math.hypot(_hidden_shift(lines, index, prior), data.skew @ response, inherited)
-    fit = GapFit(
+    return GapFit(
         **from_scatter(gap, rows, systematic),
         chi2=lines.chi2,
         dof=lines.dof,
@@ -231,12 +273,14 @@ def _fit_row(
         amplitudes=plain(lines.amplitudes),
         constant=float(np.mean(data.values - explained)) if prior.constant else 0.0,
         period=data.period,
-        coordinate=row,
+        coordinate=None,
     )
-    warning = _warning(
-        fit, lines, prior, _spare_constant(result, name, fit, lines.amplitudes[index])
-    )
-    return replace(fit, notes=(warning,)) if warning else fit
+
+
+def colder(model: Model) -> str:
+    """How to lengthen its time."""
+    by_kelvin = getattr(model, "temperature", None) is not None
+    return "a lower temperature, and more sites" if by_kelvin else "more sites at this spacing"
 
 
 def _gap_line(lines: Lines, prior: Channel) -> int:
@@ -268,39 +312,41 @@ def _hidden_shift(lines: Lines, index: int, prior: Channel) -> float:
     return float(np.nanmax(np.abs(shapes @ lines.response(index)) * allowed)) / math.sqrt(3)
 
 
-def _spare_constant(result: Result, name: str, fit: GapFit, amplitude: float) -> float:
+def _spare_constant(result: Result, measured: Measured, fit: GapFit, amplitude: float) -> float:
     """The constant less ⟨x⟩², over the gap's amplitude: the mark of a level too low to decay."""
-    if "x" not in result or correlator_named(result, name).power != 1:
+    if "x" not in result or measured.power != 1:
         return 0.0
     at = () if fit.coordinate is None else fit.coordinate
     mean, error = (np.asarray(part)[at] for part in (result["x"].value, result["x"].error))
-    noise = 10 * np.max(result[name].error) + 5 * error * (2 * abs(mean) + error)
+    noise = 10 * np.max(measured.estimate.error) + 5 * error * (2 * abs(mean) + error)
     return float((fit.constant - mean**2 - noise) / amplitude - 5 * fit.error / fit.value)
 
 
-def _warning(fit: GapFit, lines: Lines, prior: Channel, spare: float) -> str | None:
-    short = f"T={fit.period:g} is too short to tell the gap"
-    if prior.third_level(fit.value) * fit.period < _COLD:
-        return f"{short}: excited levels are occupied; use more sites at this spacing"
+def _warning(model: Model, fit: GapFit, lines: Lines, prior: Channel, spare: float) -> str | None:
+    short, longer = f"{model.time_text} is too short to tell the gap", colder(model)
+    if prior.third_level(fit.value) * fit.period < COLD:
+        return f"{short}: excited levels are occupied; use {longer}"
     if spare > 10 * prior.thermal(fit.value, fit.period):
-        return f"{short}: a level below {fit} does not decay; use more sites at this spacing"
+        return f"{short}: a level below {fit} does not decay; use {longer}"
     if fit.value > max(1.1 * prior.other_well, prior.vibration):
         return (
             f"the fit gives {fit}, but another well has a level near {prior.other_well:.2g} that "
-            "the correlator hardly reaches; use more samples, or a T at which it is occupied"
+            "the correlator hardly reaches; use more samples, or a temperature at which it is occupied"
         )
     if prior.ambiguous:
         return (
             f"with an even power in an asymmetric potential, {fit} may be the first level or the "
             "second; use power=1"
         )
-    if not fit.error < _WORST_ERROR * fit.value:
-        if fit.value * fit.period < _COLD:
-            return f"{short}: the fit gives {fit}; use more sites at this spacing, or more samples"
+    if not fit.error < WORST_ERROR * fit.value:
+        if fit.value * fit.period < COLD:
+            return f"{short}: the fit gives {fit}; use {longer}, or more samples"
         return f"noise hides the gap: the fit gives {fit}; use more samples or a wider window"
     if lines.misfits() or lines.amplitudes.min() <= 0:
         return (
             f"the gap's ansatz does not fit (chi2/dof = {fit.chi2:.0f}/{fit.dof}); "
             "start the window later, allow more states, or try another proposal"
         )
+    if not is_absent(model) and model.free_levels() <= prior.quanta:
+        return TABLE_TOO_SHORT
     return None

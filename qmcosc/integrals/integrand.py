@@ -158,6 +158,7 @@ def integrand(model: Model, name: str, *, proposal: Proposal | None = None) -> I
     smooth = (
         type(stages.sampler) is GaussianSampler
         and isinstance(action.potential, PolynomialTerm)
+        and action.positions is action.coordinates
         and (stages.controls is None or name == WEIGHT)
     )
     return (_SmoothIntegrand if smooth else Integrand)(

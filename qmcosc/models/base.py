@@ -34,16 +34,17 @@ GRADIENT_NOTE = "gradient= was checked against the potential, and has no other e
 class Option(NamedTuple):
     """Marks a field as an option of the command line: `Annotated[float, Option("…")]`.
 
-    `kind` is int, float, str or tuple, if the field's own type is none of them. A field with a
-    default may still be `required` there.
+    `kind` is int, float, str or tuple, if the field's own type is none of them, or the name of a
+    form that the command line knows. A field with a default may still be `required` there.
     """
 
     text: str
-    kind: type | None = None
+    kind: type | str | None = None
     required: bool = False
 
 
-Mass = Annotated[float, Option("the mass M")]
+Mass = Annotated[float, Option("the mass M", "numbers")]
+Order = Annotated[int, Option("the order of the action in the spacing, 2 or 4 (default 2)")]
 
 
 class Model(ABC):
@@ -67,6 +68,11 @@ class Model(ABC):
     @abstractmethod
     def names(self) -> tuple[str, ...]:
         """The model's own observables, `log_z` last."""
+
+    @property
+    def links(self) -> int:
+        """The steps in time. A path with ends has one site more."""
+        return self.shape[0]
 
     @abstractmethod
     def _make_action(self) -> "Action": ...
@@ -118,6 +124,11 @@ class Model(ABC):
         """That of one of its own observables, if it has units."""
         return ""
 
+    @property
+    def time_text(self) -> str:
+        """Its extent in time, as messages name it."""
+        return f"T={self.links * self.spacing:.9g}"
+
     def heading(self) -> str | None:
         """What a table calls it, if its settings are too many to print."""
         return None
@@ -149,8 +160,12 @@ class Model(ABC):
         where every path is accounted for without it."""
         return None
 
+    def free_levels(self) -> float:
+        """How many of its lowest levels stay clear of walls that the user did not ask for."""
+        return float("inf")
+
     @property
-    def artefact_powers(self) -> tuple[int, ...]:
+    def artefact_powers(self) -> tuple[float, ...]:
         """The powers of the spacing in which observables approach the continuum."""
         return (2, 4, 6)
 
@@ -187,6 +202,12 @@ def checked_model(model: Model) -> Model:
     return model
 
 
+def checked_order(order: object) -> int:
+    if (number := integer("order", order, 2, 4)) == 3:
+        raise InputError("order=3 names no action; use 2 or 4")
+    return number
+
+
 def unsigned(action: "Action") -> "Action":
     """The action, for a use that needs its weights to be positive."""
     if (signs := action.signs) is not None:
@@ -216,6 +237,21 @@ class TimeLattice(Model):
         return (self.sites,)
 
     @property
+    def links(self) -> int:
+        return self.sites
+
+    @property
     def time(self) -> float:
         """T, the lattice's extent and the inverse temperature."""
         return self.sites * self.spacing
+
+    @property
+    def mass_unit(self) -> float:
+        """One unit of mass, in ħ² over the units of energy and of length squared."""
+        return 1.0
+
+    def energy_notes(self, minimum: float, meaning: str | None = None) -> tuple[str, ...]:
+        """What `e0` is, unless `meaning` says so, and from where energies count."""
+        if meaning is None:
+            return (THERMAL_NOTE.format(self.time),)
+        return (f"{meaning}, counted from the bottom of the potential",)

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping
 from typing import Any
+from warnings import warn
 
 import numpy as np
 
-from qmcosc._errors import InputError
+from qmcosc._errors import InputError, ReliabilityWarning
 from qmcosc._types import Floats
 from qmcosc.estimators.observables import (
     Compiled,
@@ -27,9 +28,9 @@ def exact(model: Model, observables: Mapping[str, Observable] | None = None) -> 
 
     Args:
         model: The lattice action.
-        observables: Further observables by name: a `Correlator`, a `Density` or a `WilsonLoop`.
+        observables: Further observables by name: any but a function of paths.
     """
-    sites = checked_model(model).shape[0]
+    sites = checked_model(model).links
     wanted: dict[str, Compiled] = {}
     taken = (*model.names, "gap", "levels")
     for name, item in checked_observables(observables, taken, sites).items():
@@ -41,10 +42,12 @@ def exact(model: Model, observables: Mapping[str, Observable] | None = None) -> 
     solution = model.solve()
     own = [name for name in taken if name in solution.values]
     values = {name: solution.values[name] for name in own}
+    for warning in solution.warnings:
+        warn(warning, ReliabilityWarning, stacklevel=2)
     return values | {name: _measure(solution, item, sites) for name, item in wanted.items()}
 
 
-def _measure(solution: Solution, observable: Compiled, sites: int) -> Floats:
+def _measure(solution: Solution, observable: Compiled, sites: int) -> Any:
     if isinstance(observable, Correlator):
         return solution.correlator(observable.power, np.arange(observable.last_lag(sites) + 1))
     if not isinstance(observable, Density):

@@ -6,10 +6,10 @@ from typing import Annotated
 
 from qmcosc._checks import integer, magnitude, store
 from qmcosc._errors import InputError, InputTypeError
-from qmcosc.models.base import MAX_SITES, THERMAL_NOTE, Option, TimeLattice
+from qmcosc.models.base import MAX_SITES, Option, TimeLattice
 from qmcosc.units import Units, atomic
 
-_LENGTH_POWERS = {"x": "", "x2": "^2", "xx": "^2", "x4": "^4"}
+_LENGTH_POWERS = {"x": 1, "x2": 2, "xx": 2, "x4": 4}
 
 
 class _FromTemperature(float):
@@ -22,7 +22,7 @@ class InUnits(TimeLattice):
     """With `units`, ħ = 1 still, so times are inverse energies. A `temperature` with no units
     implies the default ones."""
 
-    spacing: Annotated[float, Option("the lattice spacing a")] = _FromTemperature("nan")
+    spacing: Annotated[float, Option("the lattice spacing a", required=True)] = _FromTemperature("nan")
     units: Annotated[
         Units | None, Option("of energy, length and mass, as in eV,angstrom,amu", "units")
     ] = None
@@ -48,32 +48,39 @@ class InUnits(TimeLattice):
 
     @property
     def mass_unit(self) -> float:
-        """One unit of mass, in ħ² over the units of energy and of length squared."""
         if (units := self.units) is None:
             return 1.0
         return atomic(units.mass) * atomic(units.energy) * atomic(units.length) ** 2
 
-    def unit_of(self, name: str) -> str:
-        if (units := self.units) is None:
+    def length_to(self, power: int) -> str:
+        """The name of a power of the unit of length, if there is one."""
+        if self.units is None or not power:
             return ""
-        if name in _LENGTH_POWERS:
-            return units.length + _LENGTH_POWERS[name]
-        return {"e0": units.energy, "t": f"hbar/({units.energy})"}.get(name, "")
+        return self.units.length + f"^{power}" * (power != 1)
+
+    def unit_of(self, name: str) -> str:
+        """It knows the time "t" and fitted energies too."""
+        if self.units is None:
+            return ""
+        if name in ("t", "spacing"):
+            return f"hbar/{self.units.energy}" if "/" not in self.units.energy else f"hbar/({self.units.energy})"
+        is_energy = name in ("e0", "gap", "levels")
+        return self.units.energy if is_energy else self.length_to(_LENGTH_POWERS.get(name, 0))
+
+    def _kelvin(self, units: Units) -> float:
+        return atomic(units.energy) / (self.time * atomic("K"))
 
     @property
     def time_text(self) -> str:
         if self.units is None:
             return super().time_text
-        kelvin = atomic(self.units.energy) / (self.time * atomic("K"))
-        return f"the imaginary time of {kelvin:.9g} K"
+        return f"the imaginary time at {self._kelvin(self.units):.9g} K"
 
     def energy_notes(self, minimum: float, meaning: str | None = None) -> tuple[str, ...]:
-        """What `e0` is, unless `meaning` says so, and from where energies count."""
         if self.units is None:
-            return (meaning or THERMAL_NOTE.format(self.time),)
-        kelvin = atomic(self.units.energy) / (self.time * atomic("K"))
+            return super().energy_notes(minimum, meaning)
         return (
-            meaning or f"e0 is the thermal energy at {kelvin:.6g} K",
-            f"e0 counts energy from the bottom of the potential, V = {minimum:.10g} "
-            f"{self.units.energy}, and log_z counts it from V = 0",
+            meaning or f"e0 is the thermal energy at {self._kelvin(self.units):.6g} K",
+            f"log_z counts energy from V = 0, and e0 from the bottom of the potential, "
+            f"V = {minimum:.10g} {self.units.energy}",
         )

@@ -11,6 +11,12 @@ from qmcosc._types import Floats
 Function = Callable[[Floats], Any]
 Curve = Callable[[Floats], Floats]
 
+WALL_ADVICE = "give a Particle hard walls, with domain=(low, high)"
+
+
+class Absent:
+    """Marks the stand-in for a function that a saved file could not hold."""
+
 
 def call(function: Function, x: Floats, shape: tuple[int, ...], name: str = "potential") -> Floats:
     """Real values of the given shape, which may not be finite. The function gets a copy of x."""
@@ -52,7 +58,8 @@ def require_finite(x: Floats, values: Floats, name: str = "potential") -> Floats
     first = np.unravel_index(np.argmax(bad), values.shape)
     where = f"x={place(x[first[: x.ndim]])}"
     if np.isnan(values[first]):
-        raise InputError(f"the {name} is NaN at {where}; it must be defined for every x")
+        limited = f", unless you {WALL_ADVICE}" * (x.ndim == 1)
+        raise InputError(f"the {name} is NaN at {where}; it must be defined for every x{limited}")
     if values[first] < 0:
         raise InputError(
             f"the {name} is unbounded below, or rounding makes it divide by 0: it is -inf at "
@@ -60,7 +67,7 @@ def require_finite(x: Floats, values: Floats, name: str = "potential") -> Floats
         )
     raise InputError(
         f"the {name} has a hard wall: it is inf at {where}, within the particle's reach; "
-        "use a steep but smooth wall, such as an exponential"
+        f"use a steep but smooth wall, such as an exponential, or {WALL_ADVICE}"
     )
 
 

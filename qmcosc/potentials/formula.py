@@ -1,5 +1,6 @@
 """Potentials given as text."""
 
+from copy import copy
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -74,6 +75,15 @@ class Formula:
                 steps += [Fraction(scale), "*", Fraction(origin), "+"]
         steps += [Fraction(zero), "-", Fraction(factor), "*"]
         return compile_steps(steps, self.coordinates or 1)
+
+    def scaled(self, scales: Floats) -> "Formula":
+        """The same potential as a function of y, where x = scales·y. Its text is still that in x."""
+        steps: list[Step] = []
+        for step in self._program:
+            steps += [step, Fraction(scales[step]), "*"] if isinstance(step, int) else [step]
+        other = copy(self)
+        _checks.store(other, _program=tuple(steps))
+        return other
 
     def polynomial(self) -> Terms | None:
         """Exact coefficients by tuples of exponents, or None if this is no polynomial."""

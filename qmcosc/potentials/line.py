@@ -31,11 +31,7 @@ def profile(
     The range also covers every state up to `energy` above the minimum, occupied or not.
     """
     dynamics = Dynamics.of(mass, spacing, sites, energy)
-    if not callable(potential):
-        raise InputTypeError(
-            f"potential={potential!r} is not callable; use a numpy.polynomial.Polynomial, "
-            "a Formula or a vectorised function"
-        )
+    require_callable(potential)
     if isinstance(potential, Formula) and potential.coordinates is not None:
         potential = Formula(potential.text)
     coefficients = _coefficients(potential)
@@ -44,10 +40,18 @@ def profile(
     else:
         result = polynomial_profile(coefficients, dynamics)
     if gradient is not None:
-        _check_gradient(gradient, result, CEILING / dynamics.spacing)
+        check_gradient(gradient, result, dynamics.spacing)
     if isinstance(potential, Formula) and _beats_table(potential, result):
         return replace(result, formula=potential)
     return result
+
+
+def require_callable(potential: object) -> None:
+    if not callable(potential):
+        raise InputTypeError(
+            f"potential={potential!r} is not callable; use a numpy.polynomial.Polynomial, "
+            "a Formula, a Tabulated or a vectorised function"
+        )
 
 
 def _beats_table(formula: Formula, result: Profile) -> bool:
@@ -80,7 +84,8 @@ def _coefficients(potential: Function) -> list[Fraction] | None:
     return None
 
 
-def _check_gradient(gradient: Function, result: Profile, ceiling: float) -> None:
+def check_gradient(gradient: Function, result: Profile, spacing: float) -> None:
+    """Refuse one that is not the slope of the profile, where paths go."""
     if not callable(gradient):
         raise InputTypeError(
             f"gradient={gradient!r} is not callable; use a vectorised function or None"
@@ -88,7 +93,7 @@ def _check_gradient(gradient: Function, result: Profile, ceiling: float) -> None
     # An irrational offset keeps the points off the kinks, where V′ is a matter of convention.
     steps = (np.arange(64) + 2**-0.5) / 64
     xi = np.concatenate([2 * steps - 1, result.low + (result.high - result.low) * steps])
-    xi = xi[result(xi) < ceiling]
+    xi = xi[(result(xi) < CEILING / spacing) & (result.low < xi) & (xi < result.high)]
     x = result.origin + result.scale * xi
     given = require_finite(x, call(gradient, x, x.shape, "gradient"), "gradient")
     slope = result.derivative(xi) / result.scale

@@ -41,8 +41,11 @@ class Piecewise:
     def __call__(self, x: ArrayLike) -> Floats:
         return self._evaluate(self.coefficients, x)
 
-    def derivative(self, x: ArrayLike) -> Floats:
-        return self._evaluate(self.coefficients[:, 1:] * np.arange(1, ORDER), x)
+    def derivative(self, x: ArrayLike, times: int = 1) -> Floats:
+        coefficients = self.coefficients
+        for _ in range(times):
+            coefficients = coefficients[:, 1:] * np.arange(1, coefficients.shape[1])
+        return self._evaluate(coefficients, x)
 
     def _evaluate(self, coefficients: Floats, x: ArrayLike) -> Floats:
         x = np.asarray(x, dtype=float)

@@ -9,6 +9,7 @@ import numpy as np
 
 from qmcosc._errors import InputError
 from qmcosc._types import Floats
+from qmcosc.potentials.calls import WALL_ADVICE
 from qmcosc.potentials.expansion import MAX_DEGREE
 from qmcosc.potentials.features import basins
 from qmcosc.potentials.piecewise import EPS
@@ -119,13 +120,15 @@ def _require_confining(exact: list[Fraction]) -> None:
     degree = len(exact) - 1
     if degree < 1:
         raise InputError(
-            "the potential is constant, so it is not confining as x → ±inf; add a term like x^2"
+            "the potential is constant, so it is not confining as x → ±inf; add a term like x^2, "
+            f"or {WALL_ADVICE}"
         )
     if degree % 2 or exact[-1] < 0:
         side = "±" if degree % 2 == 0 else "-" if exact[-1] > 0 else "+"
         raise InputError(
             f"the potential is unbounded below as x → {side}inf, where its term "
-            f"{float(exact[-1]):g}·x^{degree} wins; make the highest power even and positive"
+            f"{float(exact[-1]):g}·x^{degree} wins; make the highest power even and positive, or "
+            f"{WALL_ADVICE}"
         )
 
 

@@ -79,10 +79,18 @@ def reach(height: Curve, x: Floats, v: Floats, bottom: float, dynamics: Dynamics
     with np.errstate(over="ignore", invalid="ignore"):
         v = np.fmin(v, np.inf)
         zero_point = _zero_point(walled, x, v, bottom, dynamics.mass)
+    return extent(walled, x, v, bottom, dynamics, zero_point)
+
+
+def extent(
+    height: Curve, x: Floats, v: Floats, bottom: float, dynamics: Dynamics, zero_point: float
+) -> Reach:
+    """The same for a `height` that is never NaN, and a ground state below `zero_point`."""
+    with np.errstate(over="ignore", invalid="ignore"):
         right, left = x >= bottom, x <= bottom
-        high, inner_high = _edge(walled, x[right], v[right], zero_point, dynamics)
+        high, inner_high = _edge(height, x[right], v[right], zero_point, dynamics)
         low, inner_low = _edge(
-            lambda y: walled(-y), -x[left][::-1], v[left][::-1], zero_point, dynamics
+            lambda y: height(-y), -x[left][::-1], v[left][::-1], zero_point, dynamics
         )
     half_width = (inner_high + inner_low) / 2
     if not half_width > max(1e-11 * abs(bottom), 4 / FARTHEST):

@@ -76,14 +76,27 @@ def surface(
     sites: int,
     coordinates: int | None = None,
     gradient: Function | None = None,
+    scales: Floats | None = None,
 ) -> Surface:
-    """Check a mapping from exponents to coefficients, a `Formula` or a function; find its wells."""
+    """Check a mapping from exponents to coefficients, a `Formula` or a function; find its wells.
+
+    With `scales`, the surface is a function of y, where the user's x = scales·y.
+    """
     dynamics = Dynamics.of(mass, spacing, sites)
     if coordinates is not None:
         coordinates = _checks.integer("coordinates", coordinates, 1, MAX_COORDINATES)
     if gradient is not None and not callable(gradient):
         raise InputTypeError(f"gradient={gradient!r} is not callable; use a function or None")
     form, n = _read(potential, coordinates)
+    formula = Formula(potential.text, n) if isinstance(potential, Formula) else None
+    if scales is not None:
+        if len(scales) != n:
+            raise InputError(
+                f"mass has {len(scales)} entries for {n} coordinates; give one for each, or one "
+                "number for all"
+            )
+        formula, form = formula and formula.scaled(scales), _scaled(form, scales)
+        gradient = gradient and _Scaled(gradient, scales, scales)
     polynomial = form if isinstance(form, Monomials) else None
     # The search does without the user's gradient, which is checked at the well that it finds.
     landscape = Landscape(n, form, None, dynamics)
@@ -110,9 +123,28 @@ def surface(
         minimum=minima.lowest,
         lengths=minima.lengths,
         warnings=warnings,
-        formula=Formula(potential.text, n) if isinstance(potential, Formula) else None,
+        formula=formula,
         landscape=Landscape(n, form, gradient, dynamics),
     )
+
+
+@dataclass(frozen=True, eq=False)
+class _Scaled:
+    """`factor` × function(scales·y). What cannot be multiplied is left for its caller to refuse."""
+
+    function: Function
+    scales: Floats
+    factor: Floats | None = None
+
+    def __call__(self, y: Floats) -> Any:
+        answer = self.function(self.scales * y)
+        return answer if self.factor is None or np.shape(answer) != y.shape else self.factor * answer
+
+
+def _scaled(form: Monomials | Function, scales: Floats) -> Monomials | Function:
+    if isinstance(form, Monomials):
+        return Monomials(form.exponents, form.coefficients * np.prod(scales**form.exponents, axis=1))
+    return _Scaled(form, scales)
 
 
 def _read(potential: object, coordinates: int | None) -> tuple[Monomials | Function, int]:

@@ -6,13 +6,13 @@ import numpy as np
 
 from qmcosc._errors import InputError
 from qmcosc._types import Floats
-from qmcosc.potentials.calls import Curve, require_finite
+from qmcosc.potentials.calls import WALL_ADVICE, Curve, require_finite
 from qmcosc.potentials.features import basins, descend, rounding_noise
 from qmcosc.potentials.piecewise import EPS
 from qmcosc.potentials.reach import FARTHEST, OFFSETS, Dynamics, Reach, reach
 
 _LADDER = 2.0 ** np.arange(-80, 80.01, 1 / 32)
-_SCAN = np.concatenate([-_LADDER[::-1], [0.0], _LADDER])
+SCAN = np.concatenate([-_LADDER[::-1], [0.0], _LADDER])
 _EVEN_SAMPLES = 8191
 _ANCHORS = 8
 # Beyond the reach, in its half-widths, the search takes a sample every 0.034% of the distance.
@@ -28,7 +28,8 @@ class Survey:
 
     def __init__(self, function: Curve, dynamics: Dynamics, ceiling: float | None = None) -> None:
         self.function, self.ceiling = function, ceiling
-        self.x, self.v = _SCAN, function(_SCAN)
+        self.x = self._first_places()
+        self.v = function(self.x)
         self._require_confining(dynamics.time)
         self.anchors: list[float] = []
         self._explore()
@@ -56,6 +57,9 @@ class Survey:
         return require_finite(
             x, np.where(over > 0, self.ceiling * (1 + np.tanh(over)), v - self.minimum)
         )
+
+    def _first_places(self) -> Floats:
+        return SCAN
 
     def _finite(self, x: Floats) -> Floats:
         v = self.function(x)
@@ -120,31 +124,36 @@ class Survey:
         x, v = self.x, self.v
         if not np.isfinite(v).any():
             require_finite(x[len(x) // 2 :], v[len(x) // 2 :])
-        for sign, side in ((1, "+"), (-1, "-")):
-            outward = v[sign * x >= 0][::sign]
-            distance = np.abs(x[sign * x >= 0][::sign])
-            inner, middle, outer = (
-                float(np.fmin(outward[part], np.inf).min())
-                for part in (
-                    distance < FARTHEST / 2**30,
-                    distance >= FARTHEST / 2**30,
-                    distance >= FARTHEST / 2**10,
-                )
+        for sign in (1, -1):
+            self._require_rising(sign, time)
+
+    def _require_rising(self, sign: int, time: float, must_confine: bool = True) -> None:
+        """Refuse a function that falls towards sign·∞ or, if it must confine, stays level."""
+        outward = self.v[sign * self.x >= 0][::sign]
+        distance = np.abs(self.x[sign * self.x >= 0][::sign])
+        side = "+" if sign > 0 else "-"
+        inner, middle, outer = (
+            float(np.fmin(outward[part], np.inf).min())
+            for part in (
+                distance < FARTHEST / 2**30,
+                distance >= FARTHEST / 2**30,
+                distance >= FARTHEST / 2**10,
             )
-            if outward[np.argmin(np.fmin(outward, np.inf))] == -np.inf:
-                first = int(np.argmax(outward == -np.inf))
-                require_finite(np.array([sign * distance[first]]), outward[first : first + 1])
-            if outer < inner - 1 / time - 1e3 * EPS * abs(inner):
-                raise InputError(
-                    f"the potential is unbounded below as x → {side}inf: it falls to "
-                    f"{outer:.3g}; add a term that makes it rise on both sides"
-                )
-            # ⟨x⁴⟩ exists only if e^(−TV) falls faster than |x|⁻⁵.
-            if np.isfinite(outer) and time * (outer - middle) <= 5 * math.log(2**20):
-                raise InputError(
-                    f"the potential is not confining as x → {side}inf: it is only {outer:.6g} "
-                    f"at x={sign * FARTHEST:.0e}; add a smooth wall on that side"
-                )
+        )
+        if outward[np.argmin(np.fmin(outward, np.inf))] == -np.inf:
+            first = int(np.argmax(outward == -np.inf))
+            require_finite(np.array([sign * distance[first]]), outward[first : first + 1])
+        if outer < inner - 1 / time - 1e3 * EPS * abs(inner):
+            raise InputError(
+                f"the potential is unbounded below as x → {side}inf: it falls to "
+                f"{outer:.3g}; add a term that makes it rise on both sides, or {WALL_ADVICE}"
+            )
+        # ⟨x⁴⟩ exists only if e^(−TV) falls faster than |x|⁻⁵.
+        if must_confine and np.isfinite(outer) and time * (outer - middle) <= 5 * math.log(2**20):
+            raise InputError(
+                f"the potential is not confining as x → {side}inf: it is only {outer:.6g} "
+                f"at x={sign * FARTHEST:.0e}; add a smooth wall on that side, or {WALL_ADVICE}"
+            )
 
     def _require_finite_within_reach(self) -> None:
         """Name the bad value nearest to the minimum, which is where a wall or a gap begins."""

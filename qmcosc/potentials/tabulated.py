@@ -44,12 +44,7 @@ def _profile(survey: Survey, dynamics: Dynamics) -> Profile:
     x, v = survey.within(survey.reach.low, survey.reach.high)
     heights = survey.heights(x, v)
     noise = rounding_noise(height, x[0], x[-1]) + EPS * abs(survey.minimum)
-    if noise * dynamics.time > _LIMIT:
-        raise InputError(
-            f"the potential is too rough between x={x[0]:.6g} and x={x[-1]:.6g}: its values "
-            f"scatter by {noise:.2g}; smooth it, and compute it in double precision"
-        )
-    tolerance = max(_AIM / dynamics.time, 12 * noise)
+    tolerance = _tolerance(noise, x, dynamics.time)
     mirrored = survey.function(-x)
     if survey.ceiling is not None:
         v, mirrored = heights + survey.minimum, survey.heights(-x, mirrored) + survey.minimum
@@ -57,13 +52,7 @@ def _profile(survey: Survey, dynamics: Dynamics) -> Profile:
     origin, scale, low, high = survey.reach.frame(even)
     ends = (origin + scale * low, origin + scale * high) if even else (x[0], x[-1])
 
-    table, error, kinks = _checked_table(height, ends, tolerance, noise, x, heights)
-    if error * dynamics.time > _LIMIT:
-        place = table.edges[np.argmin(np.diff(table.edges))]
-        raise InputError(
-            f"the potential is too rough or singular near x={place:.6g}: a table misses it by "
-            f"{error:.2g}; smooth it there"
-        )
+    table, error, kinks = table_within(height, ends, noise, x, heights, dynamics.time)
     steepest = float(np.abs(table.derivative(ends)).max())
     standard = Piecewise(
         (table.edges - origin) / scale, table.coefficients * scale ** np.arange(ORDER)
@@ -77,13 +66,37 @@ def _profile(survey: Survey, dynamics: Dynamics) -> Profile:
         wells=(_wells(height, table.edges, x, 4 * max(error, tolerance)) - origin) / scale,
         kinks=(kinks - origin) / scale,
         coefficients=None,
-        table=_with_rising_ends(standard),
+        table=with_rising_ends(standard),
         error=error + 4 * noise + 4 * EPS * max(map(abs, ends)) * steepest,
     )
     coefficients = _as_polynomial(survey, result, noise, even)
     if coefficients is None:
         return result
     return replace(result, coefficients=coefficients, table=None, error=0.0)
+
+
+def _tolerance(noise: float, x: Floats, time: float) -> float:
+    """What a table aims at, for values at x that scatter by `noise`."""
+    if noise * time > _LIMIT:
+        raise InputError(
+            f"the potential is too rough between x={x[0]:.6g} and x={x[-1]:.6g}: its values "
+            f"scatter by {noise:.2g}; smooth it, and compute it in double precision"
+        )
+    return max(_AIM / time, 12 * noise)
+
+
+def table_within(
+    height: Curve, ends: tuple[float, float], noise: float, x: Floats, v: Floats, time: float
+) -> tuple[Piecewise, float, Floats]:
+    """A table that is good enough for paths of this `time`; its error; the kinks."""
+    table, error, kinks = _checked_table(height, ends, _tolerance(noise, x, time), noise, x, v)
+    if error * time > _LIMIT:
+        place = table.edges[np.argmin(np.diff(table.edges))]
+        raise InputError(
+            f"the potential is too rough or singular near x={place:.6g}: a table misses it by "
+            f"{error:.2g}; smooth it there"
+        )
+    return table, error, kinks
 
 
 def _checked_table(
@@ -117,7 +130,7 @@ def _wells(height: Curve, edges: Floats, samples: Floats, noise: float) -> Float
     return np.where(x[last] - x[first] > 1e-4 * np.ptp(edges), (x[first] + x[last]) / 2, lowest)
 
 
-def _with_rising_ends(table: Piecewise) -> Piecewise:
+def with_rising_ends(table: Piecewise) -> Piecewise:
     """Add a straight piece on each side, which goes on upwards even from a barrier's far side."""
     ends = table.edges[[0, -1]]
     values = table(ends)

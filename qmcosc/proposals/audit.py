@@ -125,6 +125,7 @@ def _missed_wells(field: Field, start: BareGaussian, count: float) -> Gap:
     share, met = float(missed.sum()), shares - missed + 1e-12 * (harder == 0)
     change, x = (missed - share * met / met.sum()) / _EXCESS, frame.origin + centres @ frame.basis.T
     widths = (frame.basis * (change @ variances.mean(axis=2))) @ frame.basis.T
+    x, widths = x * field.mass_scales, widths * np.outer(field.mass_scales, field.mass_scales)
     return Gap(
         share=share,
         place=x[np.argmax(missed)],
@@ -254,7 +255,7 @@ class _Route:
             )
             return np.asarray(counts / cells.shape[1])
 
-        share, x = float(shares @ missed), valley.points
+        share, x = float(shares @ missed), valley.points * self.field.mass_scales
         # Against the paths that the run does meet, so that symmetry cancels what it should.
         change = (occupation(shares * missed) - share * occupation(self._met(missed))) / excess
         away = np.abs(change) * valley.along**2

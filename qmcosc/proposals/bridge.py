@@ -16,6 +16,7 @@ from qmcosc.proposals.base import Proposal
 from qmcosc.proposals.coverage import EvenTables
 from qmcosc.proposals.field import Field, as_field
 from qmcosc.proposals.guide import BridgeMap, Span, guide_for, narrowest_well
+from qmcosc.proposals.mesh import Necklace
 from qmcosc.proposals.meshed import (
     FEWEST_MESH,
     MOST_MESH,
@@ -26,6 +27,7 @@ from qmcosc.proposals.meshed import (
 )
 from qmcosc.proposals.necklaces import friction_as_link, necklace_of
 from qmcosc.proposals.pilot import Pilot
+from qmcosc.proposals.strand import Strand
 
 MOST_NODES = 129
 # Nodes further apart than this many widths of a well may step over it.
@@ -34,6 +36,8 @@ _COARSEST = 2.5
 _SOFT, _STRETCH = 11.0, 0.002
 # Even tables with a pilot's ESS above this are not worth refining.
 _GOOD_ESS = 0.8
+# Nor is a mesh with one above this.
+_ENOUGH_ESS = 0.5
 # Friction that scatters the log-weights on a mesh by a larger variance leaves it few samples.
 _WEAK_FRICTION = 1.5
 
@@ -44,7 +48,7 @@ class Bridge(Proposal):
 
     Sites are drawn from tables of the transfer operator. The weights come from the action alone, so
     coarse tables give a larger error and no bias. Give at most one of `nodes` and `mesh`; with
-    neither, the kind of table and its size are tuned.
+    neither, the kind of table and its size are tuned. Walls and ends need a `mesh`.
 
     Args:
         nodes: Use tables on so many evenly spaced nodes, from 5 to 129.
@@ -67,6 +71,8 @@ class Bridge(Proposal):
                 raise InputError("nodes and mesh name two different tables; give one of them")
 
     def searched(self, pilot: Pilot) -> Self:
+        if isinstance(pilot.action, Strand):
+            return self._for_strand(pilot, pilot.action)
         if pilot.action.transfer is None:
             raise InputError(
                 "Bridge needs one coordinate on a line, in time alone; use Centroid or Annealed"
@@ -86,6 +92,20 @@ class Bridge(Proposal):
         # The scatter of a pilot with uneven weights understates its error.
         return even if plain.ess > other.ess / 2 and plain.price < other.price else meshed
 
+    def _for_strand(self, pilot: Pilot, strand: Strand) -> Self:
+        if self.nodes is not None:
+            raise InputError(
+                f"nodes={self.nodes} asks for even tables, which this model's walls, ends or order "
+                "do not allow; give mesh in its place, or neither"
+            )
+        if self.mesh is not None:
+            return self
+        first = replace(self, mesh=(mesh := mesh_for(strand.necklace)))
+        if (ess := pilot.quick(first).ess) > _ENOUGH_ESS or pilot.allowance.refuses():
+            return first
+        finer = replace(self, mesh=min(2 * mesh, MOST_MESH))
+        return finer if pilot.quick(finer).ess > 1.1 * ess else first
+
     def on_even_nodes(self, pilot: Pilot) -> Self:
         """With `nodes` tuned."""
         nodes = _nodes_for(pilot.field)
@@ -101,22 +121,25 @@ class Bridge(Proposal):
         return replace(self, mesh=mesh_for(necklace_of(pilot.field)))
 
     def warnings(self, action: Action) -> tuple[str, ...]:
-        field = as_field(action, self)
+        necklace = _necklace(action, self)
         if self.mesh is not None:
-            if lengths_across(necklace_of(field)) < _COARSEST * self.mesh:
+            if lengths_across(necklace) < _COARSEST * self.mesh:
                 return ()
             fault = f"mesh of {self.mesh} nodes cannot resolve the potential"
         else:
             assert self.nodes is not None
+            field = as_field(action, self)
             if len(field.wells.minima) == 1 or _widths_across(field) < _COARSEST * self.nodes:
                 return ()
             fault = (
                 f"tables of {self.nodes} nodes cannot resolve the potential, whose range is "
                 f"{_widths_across(field):.0f} times the width of a well"
             )
-        return (f"the bridge's {fault}; try proposal={_finer_mesh(field, self.mesh)}",)
+        return (f"the bridge's {fault}; try proposal={_finer_mesh(necklace, self.mesh)}",)
 
     def stages(self, action: Action) -> Stages:
+        if isinstance(action, Strand):
+            return self._strand_stages(action)
         field = as_field(action, self)
         d = field.sites
         chosen: BridgeMap | MeshedMap
@@ -141,20 +164,41 @@ class Bridge(Proposal):
             bulky=True,
         )
 
+    def _strand_stages(self, strand: Strand) -> Stages:
+        assert self.mesh is not None
+        chosen = map_for(strand.necklace, self.mesh)
+        controls = strand.controls(8) if self.controls else None
+        per_site = NORMAL_COST + chosen.cost + strand.potential.cost + 1 + 2 * self.controls
+        return Stages(
+            sampler=Mapped(
+                map=chosen, potential=strand.potential, estimator=strand.estimator_with(controls)
+            ),
+            log_constant=len(chosen.steps) * math.log(2 * math.pi) / 2,
+            cost=100 + strand.sites * per_site,
+            importance=chosen.variances,
+            controls=controls,
+            bulky=True,
+        )
+
+
+def _necklace(action: Action, bridge: Bridge) -> Necklace:
+    return action.necklace if isinstance(action, Strand) else necklace_of(as_field(action, bridge))
+
 
 def bridge_advice(action: Action, tried: Proposal | None) -> str | None:
     """The bridge that should serve where `tried` did not, as text; None if there is none."""
-    if not isinstance(action, Field) or action.transfer is None:
-        return None
-    if friction_as_link(action)[1] > _WEAK_FRICTION:
-        return None
+    if not isinstance(action, Strand):
+        if not isinstance(action, Field) or action.transfer is None:
+            return None
+        if friction_as_link(action)[1] > _WEAK_FRICTION:
+            return None
     if not isinstance(tried, Bridge):
         return "Bridge()"
-    return None if tried.mesh == MOST_MESH else _finer_mesh(action, tried.mesh)
+    return None if tried.mesh == MOST_MESH else _finer_mesh(_necklace(action, tried), tried.mesh)
 
 
-def _finer_mesh(field: Field, mesh: int | None) -> str:
-    return f"Bridge(mesh={max(mesh_for(necklace_of(field)), min(2 * (mesh or 0), MOST_MESH))})"
+def _finer_mesh(necklace: Necklace, mesh: int | None) -> str:
+    return f"Bridge(mesh={max(mesh_for(necklace), min(2 * (mesh or 0), MOST_MESH))})"
 
 
 def _even_map(field: Field, nodes: int) -> BridgeMap:

@@ -24,6 +24,7 @@ from qmcosc.proposals.meshed import MeshedMap, mesh_for
 from qmcosc.proposals.necklaces import is_local, necklace_of
 from qmcosc.proposals.samplers import BareGaussian, GaussianPaths, GaussianSampler
 from qmcosc.proposals.squaring import Powers, survey
+from qmcosc.proposals.strand import Strand
 
 # It takes about this many visits to a place for the error bar to reflect it.
 _ENOUGH = 30.0
@@ -83,7 +84,8 @@ class Explorer(ABC):
         if self.is_safe(necklace):
             return 0.0, np.zeros(field.columns)
         powers = survey(necklace)
-        p, hopping, offsets = powers.probabilities, self.hopping(powers), _offsets(powers)
+        p, hopping = powers.probabilities, self.hopping(powers)
+        offsets = _offsets(powers, field.columns)
         missed = np.maximum(self.tails(powers), p * self.sharp(necklace, powers.x))
         # A hop hardly moves a site's value, but its large force enters the controls.
         moved = missed @ np.abs(offsets) + 10 * hopping * np.sqrt(p @ offsets**2)
@@ -167,7 +169,7 @@ class EvenTables(Explorer):
         p = powers.probabilities
         # A wall that the tables blur is visited, but with wild weights.
         blurred = p @ _finer_than(self.finest, powers.necklace, powers.x)
-        scatter = np.sqrt(p @ _offsets(powers) ** 2)
+        scatter = np.sqrt(p @ _offsets(powers, self.field.columns) ** 2)
         return bool(blurred < 1e-4 and np.all(self.unseen()[1] <= 1e-7 * scatter))
 
 
@@ -204,6 +206,19 @@ def unseen_by(field: Field, sampler: Sampler, effective: float) -> tuple[float, 
         if mesh.nodes < mesh_for(necklace_of(field)):
             return CoarseMesh(field, mesh.x[: mesh.nodes]).unseen()
     return 0.0, np.zeros(field.columns)
+
+
+def unwalked(strand: Strand, moves: float) -> tuple[float, Floats]:
+    """`Explorer.unseen` for Markov chains on a strand: all that lies past the first places on
+    either side of the peak that so many `moves` seldom visit."""
+    powers = survey(strand.necklace)
+    p, start = powers.probabilities, int(np.argmax(powers.log_density))
+    width = math.sqrt(strand.width_squared)
+    closed = np.flatnonzero(powers.log_density + math.log(moves * width / _ENOUGH) < 0)
+    first = int(closed[closed < start].max(initial=0))
+    last = int(closed[closed > start].min(initial=len(p) - 1))
+    missed = _beyond(powers, first, last)
+    return float(missed.sum()), missed @ np.abs(_offsets(powers, strand.columns))
 
 
 def _shortfall(powers: Powers, log_density: Floats) -> Floats:
@@ -260,10 +275,12 @@ def hops(powers: Powers) -> float:
     return min(2 * float(np.exp(np.minimum(logs[parted], 0)).sum()), 1.0)
 
 
-def _offsets(powers: Powers) -> Floats:
-    """What a path that stays at each node adds to the own columns, less their means. Those are
-    the first four powers, the virial, and the square and the fourth power of the path's mean."""
+def _offsets(powers: Powers, count: int) -> Floats:
+    """What a path that stays at each node adds to the `count` own columns, less their means. Those
+    begin with the first four powers, the virial, and the square and the fourth power of the path's
+    mean. Any more are small corrections."""
     x = powers.x
     virial = powers.heights + x * np.gradient(powers.heights, x) / 2
     columns = np.stack([x, x**2, x**3, x**4, virial, x**2, x**4], axis=1)
+    columns = np.pad(columns, ((0, 0), (0, count)))[:, :count]
     return np.asarray(columns - powers.probabilities @ columns)

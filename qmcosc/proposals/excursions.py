@@ -226,4 +226,6 @@ def _effects(field: Field, profiles: Floats) -> Floats:
     """Against the mean over the wells, so that symmetry cancels what it should."""
     shares = np.exp([-fit.excess for fit in field.wells.fits])
     wells = _columns(field, np.array([fit.centre for fit in field.wells.fits])[:, None])
-    return np.asarray(_columns(field, profiles) - shares @ wells / shares.sum())
+    effects = _columns(field, profiles) - shares @ wells / shares.sum()
+    # Any further columns are small corrections.
+    return np.pad(effects, ((0, 0), (0, field.columns - effects.shape[1])))

@@ -10,6 +10,7 @@ from qmcosc.core.action import Action
 from qmcosc.core.capabilities import Reference, Wells
 from qmcosc.core.quartic import Quartic
 from qmcosc.core.terms import Affine, PolynomialTerm
+from qmcosc.estimators.moments import Corrections, Powers
 from qmcosc.estimators.observables import Spectrum
 from qmcosc.estimators.schwinger_dyson import SchwingerDyson, schwinger_dyson
 from qmcosc.potentials import Surface
@@ -32,6 +33,22 @@ class Field(Action):
     def polynomial(self) -> PolynomialTerm | None:
         """The potential, if it is a polynomial in one variable."""
         return self.potential if isinstance(self.potential, PolynomialTerm) else None
+
+    @property
+    def corrections(self) -> Corrections | None:
+        """The further columns of a polynomial's fourth-order action."""
+        return self.estimator.corrections if isinstance(self.estimator, Powers) else None
+
+    @property
+    def mass_scales(self) -> Floats:
+        """The factors from `coordinates`, in which all masses are equal, to the user's."""
+        return np.ones(self.components)
+
+    @property
+    def direction(self) -> Floats | None:
+        """How far the users' positions move with the first component, if they do so evenly."""
+        frame = self.positions
+        return frame.basis[:, 0] if isinstance(frame, Affine) else None
 
     @property
     def quartic(self) -> Quartic | None:

@@ -15,13 +15,18 @@ from qmcosc._types import Floats
 # No site goes where its own action is this high.
 FORBIDDEN = 45.0
 _DISTANCES = 2.0 ** np.arange(-24.0, 1.0)
+# Beside a hard wall the action goes as -ln of the distance. The length is this share of the
+# distance there, plus this share of a free link.
+_WALL_SLOPE, _WALL_LENGTH = 0.5, 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Necklace:
-    """S = Σ [link (ξᵢ₊₁ - ξᵢ)²/2 + action(ξᵢ)] on a ring of sites, within `low`…`high`.
+    """S = Σ [link (ξᵢ₊₁ - ξᵢ)²/2 + action(ξᵢ)] over `sites` links, within `low`…`high`.
 
-    `landmarks` crowd around the features of `action`, and `wells` are its minima.
+    `landmarks` crowd around the features of `action`, and `wells` are its minima. Hard `walls` add
+    `link_action` for each link. Unless it `is_ring`, it has two ends, whose action counts half, and
+    which are free or stay at `pins`.
     """
 
     action: Callable[[Floats], Floats]
@@ -31,6 +36,10 @@ class Necklace:
     high: float
     wells: Floats
     landmarks: Floats
+    walls: tuple[float, ...] = ()
+    link_action: Callable[[Floats, Floats], Floats] | None = None
+    is_ring: bool = True
+    pins: tuple[float, float] | None = None
 
     @cached_property
     def resolution(self) -> tuple[Floats, Floats]:
@@ -67,6 +76,9 @@ class Necklace:
         scores[:, -1] = np.maximum(scores[:, -1], 1)
         first = np.argmax(scores >= 1, axis=1)
         lengths = distances[1:][first] / np.cbrt(scores[np.arange(len(x)), first])
+        for wall in self.walls:
+            least = _WALL_LENGTH * min(self.link**-0.5, distances[-1] / 4)
+            lengths = np.minimum(lengths, least + _WALL_SLOPE * np.abs(x - wall))
         return np.asarray(
             np.minimum(np.where(here[:, 0] < FORBIDDEN, lengths, np.inf), distances[-1] / 8)
         )

@@ -15,6 +15,8 @@ from qmcosc.proposals.squaring import MIDDLE, PADDING, Halves, Joint, Mesh, Powe
 FEWEST_MESH, MOST_MESH = 8, 1024
 # The first sites set the shape of the path. They are traced for each sample, with wide tails.
 TEMPERED = 8
+# A free first end's density p gets wide tails, as p + share·p^power.
+_WIDE_SHARE, _WIDE_POWER = 0.03, 0.4
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,6 +27,8 @@ class MeshedMap(Map):
     stage = "meshed"
     tempered = TEMPERED
     sites: int
+    is_ring: bool
+    pins: tuple[float, float] | None
     mesh: Mesh
     steps: Ints
     joints: tuple[Joint, ...]
@@ -34,8 +38,8 @@ class MeshedMap(Map):
 
     @property
     def dims(self) -> int:
-        """The last coordinate turns the ring."""
-        return self.sites + 1
+        """A ring has one more, which turns it."""
+        return len(self.steps) + self.is_ring
 
 
 def lengths_across(necklace: Necklace) -> float:
@@ -53,30 +57,44 @@ def mesh_for(necklace: Necklace) -> int:
 @lru_cache(maxsize=1)
 def map_for(necklace: Necklace, count: int) -> MeshedMap:
     """Tables on `count` nodes. The last are kept for later runs."""
-    x = place_nodes(necklace, survey(necklace).rarity, count)
-    left, length = bisection(necklace.sites)
+    x, d = place_nodes(necklace, survey(necklace).rarity, count), necklace.sites
+    points = d + (not necklace.is_ring)
+    # So many steps come before the bisection: one for each end that is not pinned.
+    lead = 1 if necklace.is_ring else 0 if necklace.pins else 2
+    traced = TEMPERED - lead
+    left, length = bisection(d)
     lengths, which = np.unique(length, return_inverse=True)
-    powers = Powers(
-        necklace, x, {n: _band(necklace, x, n) for n in set(length[TEMPERED - 1 :].tolist())}
-    )
+    powers = Powers(necklace, x, {n: _band(necklace, x, n) for n in set(length[traced:].tolist())})
     joints = [powers.joint(n) for n in lengths.tolist()]
     tilt = _tilt(powers)
-    steps = np.stack(
-        [left + length // 2, left, (left + length) % necklace.sites, which + 1], axis=1
-    )
+    steps = np.stack([left + length // 2, left, (left + length) % points, which + lead], axis=1)
     costs = np.array([_costs(powers, joint) for joint in joints]).reshape(-1, 2)
-    operations = costs[which[: TEMPERED - 1], 0].sum() + costs[which[TEMPERED - 1 :], 1].sum()
+    operations = costs[which[:traced], 0].sum() + costs[which[traced:], 1].sum()
     spread = float(powers.probabilities @ (x - powers.probabilities @ x) ** 2)
     free = np.array([0.5 / joint.halves.curvature for joint in joints])
+    variances = np.r_[np.ones(lead), np.minimum(free / spread, 1)[which] * length / d]
     return MeshedMap(
-        sites=necklace.sites,
+        sites=points,
+        is_ring=necklace.is_ring,
+        pins=necklace.pins,
         mesh=powers.mesh,
-        steps=np.concatenate([np.zeros((1, 4), np.intc), steps], dtype=np.intc),
-        joints=(_first_joint(powers.log_density + tilt), *joints),
+        steps=np.concatenate([np.array([[0, 0, 0, 0], [d, 0, 0, 1]])[:lead], steps], dtype=np.intc),
+        joints=(*_leading_joints(powers, tilt), *joints),
         tilt=np.pad(tilt, (0, PADDING)),
-        variances=np.r_[1.0, np.minimum(free / spread, 1)[which] * length / necklace.sites, 1e-9],
-        cost=float(operations) / necklace.sites,
+        variances=np.r_[variances, [1e-9] * necklace.is_ring],
+        cost=float(operations) / d,
     )
+
+
+def _leading_joints(powers: Powers, tilt: Floats) -> tuple[Joint, ...]:
+    """Those of a ring's site 0, or of two free ends."""
+    if powers.necklace.is_ring:
+        return (_first_joint(powers.log_density + tilt),)
+    if powers.necklace.pins:
+        return ()
+    last, logs = powers.loose_end(powers.necklace.sites)
+    logs = logs - logs.max()
+    return _first_joint(np.logaddexp(logs, _WIDE_POWER * logs + math.log(_WIDE_SHARE))), last
 
 
 def _band(necklace: Necklace, x: Floats, links: int) -> int:

@@ -8,6 +8,7 @@ from qmcosc.core.capabilities import Controls
 from qmcosc.core.hartley import Grid, Transform
 from qmcosc.core.stages import Estimator, Normals, Sampler, Term
 from qmcosc.core.terms import PolynomialTerm
+from qmcosc.estimators.moments import Corrections
 from qmcosc.estimators.observables import Spectrum
 
 
@@ -60,16 +61,19 @@ class GaussianSampler(BareGaussian):
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CentroidSampler(GaussianSampler):
     """The paths lack the zero mode of their first component. It is integrated over the nodes
-    `grid`, which are all shifted by up to `step`, and it moves the position along `direction`.
+    `grid`, which are all shifted by up to `step`, and it moves the position along `direction`, if
+    it does so evenly.
 
-    With a `polynomial`, the columns and the `controls` are averaged over it in closed form.
+    With a `polynomial`, the columns, their `corrections` and the `controls` are averaged over it in
+    closed form.
     """
 
     stage = "centroid"
     grid: Floats
     step: float
-    direction: Floats
+    direction: Floats | None
     polynomial: PolynomialTerm | None
+    corrections: Corrections | None
     controls: Controls | None
 
     @property
@@ -78,7 +82,7 @@ class CentroidSampler(GaussianSampler):
         return super().dims + 2
 
     def sharpened(self, observable: Estimator) -> Estimator:
-        if isinstance(observable, Spectrum) and observable.power == 1:
+        if isinstance(observable, Spectrum) and observable.power == 1 and self.direction is not None:
             return _CentroidSpectrum(spectrum=observable, sampler=self, direction=self.direction)
         return observable
 

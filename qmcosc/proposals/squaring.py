@@ -21,6 +21,7 @@ PADDING = 16
 MIDDLE = 10
 # A survey's nodes lie this many lengths apart, within these limits on their number.
 _SURVEY_STEP, _FEWEST, _MOST = 0.7, 24, 160
+_OFF_WALL = 0.3  # of a cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,13 @@ class Powers:
         widths = np.maximum(cells[:-1], cells[1:])
         self.mesh = Mesh(len(x), *np.pad([x, widths], ((0, 0), (0, PADDING)), "edge"))
         self.heights = np.fmin(necklace.action(x), 200.0)
-        self._rows = {1: _padded(np.add.outer(self.heights, self.heights) / 2)}
+        one_link = np.add.outer(self.heights, self.heights) / 2
+        if necklace.link_action is not None:
+            # It is infinite on a wall. The value a little way in makes the outer cells draw more
+            # paths than they hold, rather than too few.
+            inner = np.clip(x, x[0] + _OFF_WALL * cells[1], x[-1] - _OFF_WALL * cells[-2])
+            one_link += necklace.link_action(inner[:, None], inner)
+        self._rows = {1: _padded(one_link)}
         self._joints: dict[int, Joint] = {}
 
     def rows(self, links: int) -> Floats:
@@ -82,6 +89,25 @@ class Powers:
             self._rows[links] = _padded((action + action.T) / 2)
         return self._joints[links]
 
+    def loose_end(self, links: int) -> tuple[Joint, Floats]:
+        """The tables of a free end so many links after a site, and ln of the kernel's integral
+        over that end, for the site at each node."""
+        rows = self.rows(links)
+        halves = Halves(0.0, self.necklace.link / (2 * links), rows, np.zeros_like(rows), 0)
+        joint, action = _joined(self.mesh, halves)
+        return joint, -action[:, 0]
+
+    def _from_end(self, side: int, links: int) -> Floats:
+        """ln of the weight of the paths from the first end or the last to each node."""
+        if self.necklace.pins is None:
+            return self.loose_end(links)[1]
+        pin, count = self.necklace.pins[side], len(self.x)
+        action = [np.interp(pin, self.x, row) for row in self.rows(links)[:count, :count]]
+        return np.asarray(-self.necklace.link / (2 * links) * (self.x - pin) ** 2 - action)
+
+    def _normalised(self, logs: Floats) -> Floats:
+        return np.asarray(logs - np.logaddexp.reduce(logs + np.log(self.weights)))
+
     def log_kernel(self, links: int) -> Floats:
         """ln of the kernel of so many links between every two nodes."""
         count, stiffness = len(self.x), self.necklace.link / links
@@ -96,9 +122,26 @@ class Powers:
         return float(np.logaddexp.reduce(diagonal + np.log(self.weights)))
 
     @cached_property
+    def middle_density(self) -> Floats:
+        """ln of the density of the site at half time, at the nodes."""
+        d = self.necklace.sites
+        if self.necklace.is_ring:
+            return np.asarray(np.diag(self.log_kernel(d)) - self.log_trace)
+        return self._normalised(self._from_end(0, d // 2) + self._from_end(1, d - d // 2))
+
+    @cached_property
     def log_density(self) -> Floats:
-        """Of one site, at the nodes."""
-        return np.asarray(np.diag(self.log_kernel(self.necklace.sites)) - self.log_trace)
+        """Of a site at any time. With ends it is rough: a blend of the middle and the ends."""
+        necklace, middle = self.necklace, self.middle_density
+        if necklace.is_ring:
+            return middle
+        if necklace.pins is None:
+            outer = self._from_end(0, necklace.sites)
+        else:
+            # Paths pass every place between the pins and the middle's peak.
+            passed = (*necklace.pins, self.x[np.argmax(middle)])
+            outer = -necklace.link / 8 * (self.x - self.x.clip(min(passed), max(passed))) ** 2
+        return self._normalised(np.logaddexp(middle, self._normalised(outer)))
 
     @cached_property
     def probabilities(self) -> Floats:

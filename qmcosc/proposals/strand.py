@@ -1,5 +1,6 @@
 """An action in one coordinate that has a transfer operator but no Gaussian reference."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
 
 from qmcosc.core.action import Action
@@ -12,3 +13,8 @@ class Strand(Action):
     included, and `necklace` describes that to the bridge."""
 
     necklace: Necklace
+
+    @property
+    @abstractmethod
+    def width_squared(self) -> float:
+        """The variance of a site within its well, and so of a Markov move."""

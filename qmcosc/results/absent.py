@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 from qmcosc._errors import InputError
 from qmcosc._types import Floats
 from qmcosc.points import PointSet
+from qmcosc.potentials.calls import Absent
 
 
 def function_name(function: object) -> str:
@@ -18,7 +19,7 @@ def function_name(function: object) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AbsentFunction:
+class AbsentFunction(Absent):
     """A function of which only the name was saved. It equals any function of that name."""
 
     name: str

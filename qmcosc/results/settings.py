@@ -19,11 +19,11 @@ from qmcosc._errors import InputError, InputTypeError
 from qmcosc.estimators.observables import Compiled
 from qmcosc.models.base import Model
 from qmcosc.models.molecule.force_field import ForceField, ForceTerm
-from qmcosc.potentials import Formula
+from qmcosc.potentials import Formula, Tabulated
 from qmcosc.results.absent import AbsentFunction, AbsentTable, function_name
 from qmcosc.units import Units
 
-_PARTS = (Formula, ForceField, ForceTerm, Units)
+_PARTS = (Formula, Tabulated, ForceField, ForceTerm, Units)
 _SETTINGS = (Model, proposals.Proposal, points.PointSet, Compiled, *_PARTS)
 _SERIES = {
     name: getattr(np.polynomial, name)
@@ -42,7 +42,7 @@ def is_function(value: object) -> bool:
     """Whether this is a user's own code, of which a file can hold only the name."""
     if isinstance(value, LowLevelCallable) or hasattr(value, "get_forces"):
         return True
-    return callable(value) and not isinstance(value, (Formula, *_SERIES.values()))
+    return callable(value) and not isinstance(value, (Formula, Tabulated, *_SERIES.values()))
 
 
 def arguments(setting: Any) -> dict[str, Any]:
@@ -88,6 +88,8 @@ def encode(value: Any) -> Any:
         return int(value) if isinstance(value, Integral) else float(value)
     if is_function(value):
         return {"type": "function", "name": function_name(value)}
+    if isinstance(value, np.ndarray) and value.dtype == float:
+        return value.tolist()
     if isinstance(value, tuple | list | np.ndarray):
         return [encode(item) for item in value]
     if isinstance(value, Mapping):

@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from qmcosc.estimators.observables import Compiled
+from qmcosc.models.in_units import InUnits
 from qmcosc.results.contents import Contents
 from qmcosc.results.settings import encode
 
 _LONGEST_LIST = 6
 # What a reader of the table does not need: tuned tables, hashes, and settings that are off.
 _UNSAID = ("type", "coefficients", "schedule", "fit", "fingerprint")
-_USUAL = {"friction": 0, "symbol": "x", "domain": [-1, 1], "window": [-1, 1]}
+_USUAL = {"friction": 0, "ends": "periodic", "order": 2}
+_USUAL_IN_SERIES = {"symbol": "x", "domain": [-1, 1], "window": [-1, 1]}
 
 
 def describe(value: Any, digits: int | None = None) -> str:
@@ -32,10 +35,16 @@ def describe(value: Any, digits: int | None = None) -> str:
         terms = [f"{tuple(k)}: {describe(c, digits)}" for k, c in value["terms"][:_LONGEST_LIST]]
         more = f", ... {len(value['terms'])} in all" * (len(value["terms"]) > _LONGEST_LIST)
         return f"{{{', '.join(terms)}{more}}}"
+    if value["type"] == "Tabulated":
+        x = value["x"]
+        return f"Tabulated({len(x)} points from x={x[0]:g} to {x[-1]:g})"
+    usual = _USUAL_IN_SERIES if "coef" in value else _USUAL
+    if value.get("temperature") is not None:
+        usual = usual | {"spacing": value.get("spacing")}
     shown = (
         f"{name}={describe(item, digits)}"
         for name, item in value.items()
-        if name not in _UNSAID and item is not None and item != _USUAL.get(name)
+        if name not in _UNSAID and item is not None and item != usual.get(name)
     )
     return f"{value['type']}({', '.join(shown)})"
 
@@ -44,11 +53,18 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def unit_in(result: Contents, name: str) -> str:
+    """The unit of one of a result's values, if it has any."""
+    model, observable = result.model, result.observables.get(name)
+    if isinstance(model, InUnits) and observable is not None:
+        return model.length_to(observable.length_power) if isinstance(observable, Compiled) else ""
+    return model.unit_of(name) if name in result.harmonic or isinstance(model, InUnits) else ""
+
+
 def _values(result: Contents) -> list[tuple[str, str]]:
     """With their units and their harmonic values, if the model has any."""
     texts = {name: str(estimate) for name, estimate in result.items()}
-    for name in result.harmonic:
-        texts[name] = f"{texts[name]} {result.model.unit_of(name)}".rstrip()
+    texts = {name: f"{text} {unit_in(result, name)}".rstrip() for name, text in texts.items()}
     width = max((len(texts[k]) for k, v in result.harmonic.items() if np.size(v) < 3), default=0)
     for name, value in result.harmonic.items():
         number = np.array2string(np.asarray(value), formatter={"float": "{:.7g}".format})

@@ -33,8 +33,7 @@ typedef struct {
     const Strand *strand;
 } Moments;
 
-/* The first four powers of the position, over a ring or at half time, and then a times the energy.
- */
+/* The position's first four powers, over a ring or at half time, and then a times the energy. */
 static void measure_moments(Estimator *estimator, const Sample *sample, vec *out) {
     const Strand *s = ((Moments *)estimator)->strand;
     const int first = is_ring(s) ? 0 : first_middle(s);
@@ -123,10 +122,12 @@ static Estimator *new_controls(Recipe recipe) {
 STAGE(Estimator, strand_controls, new_controls);
 
 /* For each stretch of the spacing, a number whose mean is Z there over Z here. The ring is widened
- * about its mean as free links would be, except near the walls. */
+ * as free links would be, except near the walls: about its mean or, with a `side` of -1 or 1, about
+ * the lower or the upper wall, whose images then stay as they are too. */
 typedef struct {
     Estimator estimator;
     Strand *strand;
+    int side;
     const double *stretches;
     vec *moved;
 } Stretching;
@@ -135,26 +136,29 @@ static void measure_stretching(Estimator *estimator, const Sample *sample, vec *
     const Stretching *self = (Stretching *)estimator;
     Strand *s = self->strand;
     const int d = s->points;
-    const vec *x = sample->x, mean = row_sum(x, d) * (1.0 / d);
+    const vec *x = sample->x;
+    const vec pivot = self->side ? splat(self->side < 0 ? s->low : s->high) : row_sum(x, d) / (double)d;
+    const double low = self->side < 0 ? -INFINITY : s->low, high = self->side > 0 ? INFINITY : s->high;
     for (int k = 0; k < estimator->columns; k++) {
         const double stretch = self->stretches[k], root = sqrt(stretch), growth = root - 1;
-        /* The Jacobian is diagonal but for one rank, which comes from the mean. */
+        /* The Jacobian is diagonal but for one rank, which comes from a mean. */
         vec determinant = splat(1), coupling = {0};
         for (int i = 0; i < d; i++) {
-            const Sloped w = fade_at_walls(s, x[i]);
-            const vec diagonal = axpy(growth, vfma(w.slope, x[i] - mean, w.value), splat(1));
-            self->moved[i] = vfma(growth * w.value, x[i] - mean, x[i]);
+            const Sloped w = times(fade(s, x[i], low, 1), fade(s, x[i], high, -1));
+            const vec diagonal = axpy(growth, vfma(w.slope, x[i] - pivot, w.value), splat(1));
+            self->moved[i] = vfma(growth * w.value, x[i] - pivot, x[i]);
             determinant *= diagonal * (1 / root);
             coupling += w.value / diagonal;
         }
         const vec rise = s->action(s, self->moved, stretch, NULL, INFINITY) - sample->action;
-        out[k] = determinant * (1 - growth / d * coupling) * vexp(-rise);
+        out[k] = determinant * (1 - (self->side ? 0 : growth / d) * coupling) * vexp(-rise);
     }
 }
 
 static Estimator *new_stretching(Recipe recipe) {
     Stretching *self = NEW(recipe, Stretching);
     self->strand = strand_of(recipe);
+    READ(recipe, self, side);
     READ(recipe, self, stretches);
     self->moved = take_rows(recipe, self->strand->points);
     self->estimator = (Estimator){measure_stretching, length_of(recipe, "stretches"), 0};

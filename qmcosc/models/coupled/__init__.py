@@ -1,13 +1,15 @@
 """Several coordinates in one potential."""
 
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any
 
 from qmcosc._checks import magnitude, store
 from qmcosc._errors import InputError
-from qmcosc.models.base import GRADIENT_NOTE, MAX_SITES, THERMAL_NOTE, Mass, Option, TimeLattice
+from qmcosc.models.base import GRADIENT_NOTE, MAX_SITES, Option, Order, checked_order
+from qmcosc.models.in_units import InUnits
 
 if TYPE_CHECKING:
     from qmcosc._types import Floats
@@ -17,14 +19,36 @@ if TYPE_CHECKING:
     from qmcosc.potentials.calls import Curve
 
 
+_WIDEST_MASSES = 1e12
+_WEIGHTED = "any place named here is in coordinates that are multiplied by √(mass/least mass)"
+
+
+def _checked_mass(mass: Any) -> float | tuple[float, ...]:
+    mass = mass.tolist() if hasattr(mass, "tolist") else mass
+    if not isinstance(mass, tuple | list):
+        return magnitude("mass", mass)
+    masses = tuple(magnitude(f"mass[{k}]", each) for k, each in enumerate(mass))
+    if not masses or max(masses) > _WIDEST_MASSES * min(masses):
+        raise InputError(
+            f"mass={mass} is empty or too uneven; give one for each coordinate, within a factor "
+            f"of {_WIDEST_MASSES:g} of each other"
+        )
+    return masses
+
+
 @dataclass(frozen=True, kw_only=True)
-class Coupled(TimeLattice):
-    """S = Σᵢ [M |xᵢ₊₁ - xᵢ|²/2a + a V(xᵢ)] for 2 to 64 coordinates.
+class Coupled(InUnits):
+    """S = Σᵢ [Σₐ Mₐ (xₐ,ᵢ₊₁ - xₐ,ᵢ)²/2a + a V(xᵢ)] for 2 to 64 coordinates.
 
     Args:
         sites: The number of time slices, d.
-        spacing: The lattice spacing a. The extent T = d·a is the inverse temperature.
-        mass: The mass M of every coordinate.
+        spacing: The lattice spacing a. The extent d·a is the inverse temperature. With `units` it
+            is in ħ over the unit of energy.
+        units: The `Units` of the potential, the coordinates and the masses, and of the results.
+        temperature: In kelvin, in place of `spacing`. With no `units` it implies `Units()`.
+        mass: One mass for all coordinates, or a list with one for each.
+        order: The power of the spacing at which lattice errors begin: 2, or 4 for a smooth
+            potential.
         potential: A mapping from exponents to coefficients, as in {(2, 0): 0.5, (1, 1): 0.4, …}, a
             formula, or a function of (…, coordinates) arrays.
         coordinates: How many there are. A formula and a function need it.
@@ -33,7 +57,10 @@ class Coupled(TimeLattice):
             with its exact gradient, and this one then serves only to fit the proposals.
     """
 
-    mass: Mass = 1.0
+    mass: Annotated[
+        float | Sequence[float], Option("the mass M, or one for each coordinate", "numbers")
+    ] = 1.0
+    order: Order = 2
     potential: Annotated[
         "Mapping[tuple[int, ...], float] | Callable[[Floats], Any] | str",
         Option('a formula, such as "x^2 + y^4 + x*y"', str),
@@ -48,7 +75,7 @@ class Coupled(TimeLattice):
         from qmcosc.potentials import Formula
 
         super().__post_init__()
-        store(self, mass=magnitude("mass", self.mass))
+        store(self, mass=_checked_mass(self.mass), order=checked_order(self.order))
         if isinstance(self.potential, str):
             if self.coordinates is None:
                 raise InputError("a formula needs the number of coordinates; give coordinates=")
@@ -65,19 +92,33 @@ class Coupled(TimeLattice):
                 f"keep their product within {MAX_SITES}"
             )
 
+    @property
+    def _ring(self) -> dict[str, Any]:
+        """The coordinates are scaled so that all have the least mass."""
+        least = min(self.mass) if isinstance(self.mass, Sequence) else self.mass
+        return {"mass": least * self.mass_unit, "spacing": self.spacing, "sites": self.sites}
+
+    @property
+    def _scales(self) -> "Floats | None":
+        """From those coordinates to the user's."""
+        import numpy as np
+
+        if not isinstance(self.mass, Sequence):
+            return None
+        return np.sqrt(min(self.mass) / np.array(self.mass))
+
     @cached_property
     def surface(self) -> "Surface":
         from qmcosc.potentials import surface
 
         assert not isinstance(self.potential, str)
-        return surface(
-            self.potential,
-            mass=self.mass,
-            spacing=self.spacing,
-            sites=self.sites,
-            coordinates=self.coordinates,
-            gradient=self.gradient,
-        )
+        settings = {"coordinates": self.coordinates, "gradient": self.gradient} | self._ring
+        try:
+            return surface(self.potential, scales=self._scales, **settings)
+        except InputError as error:
+            if self._scales is not None and re.search(r"x=\(|direction \(", str(error)):
+                raise InputError(f"{error} ({_WEIGHTED})") from error
+            raise
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -88,15 +129,19 @@ class Coupled(TimeLattice):
     def names(self) -> tuple[str, ...]:
         return ("x", "xx", "e0", "log_z")
 
+    @property
+    def artefact_powers(self) -> tuple[float, ...]:
+        return (self.order, self.order + 2, self.order + 4)
+
     def _make_action(self) -> "CoupledField":
         from qmcosc.models.coupled.action import coupled_field
 
-        return coupled_field(self.surface, mass=self.mass, spacing=self.spacing, sites=self.sites)
+        return coupled_field(self.surface, order=self.order, scales=self._scales, **self._ring)
 
     def solve(self) -> "Solution":
         from qmcosc.models.coupled.exact import solve
 
-        return solve(self.surface, mass=self.mass, spacing=self.spacing, sites=self.sites)
+        return solve(self.surface, order=self.order, scales=self._scales, **self._ring)
 
     def far_potential(self) -> "Curve | None":
         surface = self.surface
@@ -111,7 +156,8 @@ class Coupled(TimeLattice):
             f"the checks for missed paths rest on a search, which found {wells} "
             f"well{'s' * (wells > 1)} and can overlook a narrow one"
         )
-        return (THERMAL_NOTE.format(self.time), search) + (GRADIENT_NOTE,) * idle
+        return (*self.energy_notes(self.surface.minimum), search) + (GRADIENT_NOTE,) * idle
 
     def warnings(self) -> tuple[str, ...]:
-        return self.surface.warnings
+        aside = f" ({_WEIGHTED})" * (self._scales is not None)
+        return tuple(warning + aside for warning in self.surface.warnings)

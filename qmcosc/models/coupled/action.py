@@ -1,7 +1,8 @@
 """The action of several coordinates, in the axes of the paths' spread, and its observables."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,18 +10,45 @@ import numpy as np
 from qmcosc._types import Floats
 from qmcosc.core.capabilities import HarmonicFit, Reference, Wells
 from qmcosc.core.gaussians import OCCUPIED, self_consistent, site_variance
+from qmcosc.core.stages import Term
 from qmcosc.core.terms import Affine
 from qmcosc.estimators.moments import Products
 from qmcosc.models.coupled.terms import SiteAction
-from qmcosc.models.fields.timed import TimedField
+from qmcosc.models.fields.fourth_order import CorrectedMoments, FourthOrderTerm
+from qmcosc.models.fields.ring import RingField
 from qmcosc.models.lattice import laplacian, log_measure
 from qmcosc.potentials import Surface
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class CoupledField(TimedField):
+class CoupledField(RingField):
+    """In `coordinates` all masses are equal, and the user's are `scales` times those."""
+
+    site_action: SiteAction
+    scales: Floats | None
+
+    @property
+    def mass_scales(self) -> Floats:
+        return super().mass_scales if self.scales is None else self.scales
+
+    @cached_property
+    def frame(self) -> Affine:
+        if self.scales is None:
+            return self.coordinates
+        origin, basis = self.coordinates.origin, self.coordinates.basis
+        return Affine(sites=self.sites, origin=self.scales * origin, basis=self.scales[:, None] * basis)
+
+    @cached_property
+    def _observed_term(self) -> Term:
+        # The path that is measured may depend on the action's own calls, so these come after them.
+        return self.site_action.term(self.coordinates, turn=self.order // 2)
+
+    def plain_term(self) -> Term:
+        return self._observed_term
+
     def report(self, columns: Floats) -> dict[str, Floats]:
-        origin, basis, n = self.coordinates.origin, self.coordinates.basis, self.components
+        origin, basis, n = self.frame.origin, self.frame.basis, self.components
+        columns = self.corrected(columns)
         pairs = np.zeros((n, n), int)
         pairs[np.triu_indices(n)] = np.r_[self.estimator.place("squares")]
         products = columns[..., np.maximum(pairs, pairs.T)]
@@ -41,7 +69,9 @@ class CoupledField(TimedField):
         return super().sizes(values) | {"x": widths, "xx": across}
 
 
-def coupled_field(land: Surface, *, mass: float, spacing: float, sites: int) -> CoupledField:
+def coupled_field(
+    land: Surface, *, mass: float, spacing: float, sites: int, order: int, scales: Floats | None
+) -> CoupledField:
     n = land.coordinates
     links = mass / spacing * laplacian(sites)
     rough = float(land.lengths.max())
@@ -72,7 +102,9 @@ def coupled_field(land: Surface, *, mass: float, spacing: float, sites: int) -> 
         for centre, hessian, more in zip(centres, hessians, excess, strict=True)
     )
     measure = log_measure(sites * n, mass=mass, spacing=spacing, scale=scale)
-    return CoupledField(
+    field = CoupledField(
+        site_action=action,
+        scales=scales,
         shape=(sites,),
         components=n,
         spacing=spacing,
@@ -96,3 +128,16 @@ def coupled_field(land: Surface, *, mass: float, spacing: float, sites: int) -> 
             fits=fits,
         ),
     )
+    return field if order == 2 else _of_fourth_order(field)
+
+
+def _of_fourth_order(field: CoupledField) -> CoupledField:
+    term = FourthOrderTerm(
+        plain=field.potential,
+        nudged=field.site_action.term(field.coordinates, turn=1),
+        variables=field.variables,
+        link=field.reference.link,
+        cost=3 * field.potential.cost + 1,
+    )
+    estimator = CorrectedMoments(moments=field.estimator, action=term, sites=field.sites)
+    return replace(field, order=4, potential=term, former_potential=None, estimator=estimator)

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qmcosc._types import Floats
+from qmcosc._types import Floats, Ints
+from qmcosc.estimators.observables import HeatCapacity
 from qmcosc.models.transfer.bases import Products, Waves
+from qmcosc.models.transfer.differences import heat_capacity
 from qmcosc.models.transfer.operator import Operator, Ring
 from qmcosc.models.transfer.solution import (
     LEVELS,
@@ -28,12 +30,15 @@ _MAX_WIDTHS = 300
 
 @dataclass(frozen=True, kw_only=True)
 class Plane:
-    """A particle in a plane. Inside, coordinates are counted from the deepest well."""
+    """A particle in a plane. Inside, coordinates are counted from the deepest well. The user's are
+    `scales` times the surface's."""
 
     surface: Surface
     mass: float
     spacing: float
     sites: int
+    order: int
+    scales: Floats | None
 
     def solve(self) -> Solution:
         energy = 0.0
@@ -64,18 +69,56 @@ class Plane:
         values |= spectrum(ring.operator.energies, ring.operator.rounding)
         if abs(gaps[-1] - gaps[-2]) > gaps[-1] / 100:
             values["gap"] = math.nan
-        return Solution(
-            values,
-            lambda power, lags: np.array([ring.correlator(axis, power, lags) for axis in (0, 1)]),
-            lambda edges: np.array([ring.bins(axis, edges) for axis in (0, 1)]),
-        )
+
+        def correlator(power: int, lags: Ints) -> Floats:
+            powers = [x**power for x in self._positions(ring)]
+            return np.array([ring.products(each, each, lags) for each in powers])
+
+        others = {HeatCapacity: lambda _: self._heat_capacity(ring)}
+        return Solution(values, correlator, lambda edges: self._bins(ring, edges), others)
+
+    @property
+    def _factors(self) -> Floats:
+        return np.ones(2) if self.scales is None else self.scales
+
+    def _bins(self, ring: Ring, edges: Floats) -> Floats:
+        if self.order == 4:
+            raise UnsolvableError("order=4 shifts two coordinates, whose Density then has no grid")
+        return np.array([ring.bins(axis, edges / self._factors[axis]) for axis in (0, 1)])
+
+    def _heat_capacity(self, ring: Ring) -> float:
+        basis = ring.operator.basis
+        assert isinstance(basis, Products)
+
+        def energy(factor: float) -> float:
+            plane = replace(self, spacing=factor * self.spacing)
+            operator = Operator(basis.stretched(factor), plane._height, plane.spacing)
+            return float(plane._averages(Ring(operator, self.sites, ring.origin))["e0"])
+
+        return heat_capacity(energy, self.sites * self.spacing)
+
+    def _shifts(self, offsets: Floats) -> Floats:
+        """From the sites of the fourth-order action to the positions that they stand for."""
+        with np.errstate(all="ignore"):
+            slopes = self.surface.gradient(self.surface.wells[0] + offsets)
+        return np.nan_to_num(slopes).clip(-1e20, 1e20) * self.spacing**2 / (12 * self.mass)
+
+    def _positions(self, ring: Ring) -> list[Floats]:
+        """The user's two coordinates on the grid."""
+        y = [ring.coordinate(axis) for axis in (0, 1)]
+        if self.order == 4:
+            shifts = self._shifts(_grid(ring.operator.nodes))
+            y = [y[axis] + shifts[..., axis] * (ring.probabilities > 1e-40) for axis in (0, 1)]
+        return [factor * each for factor, each in zip(self._factors, y, strict=True)]
 
     def _averages(self, ring: Ring) -> Values:
-        x = [ring.coordinate(axis) for axis in (0, 1)]
+        x = self._positions(ring)
         offsets = _grid(ring.operator.nodes)
         visited = ring.probabilities > 1e-22
         slopes = self.surface.gradient(self.surface.wells[0] + offsets[visited])
         virial = ring.operator.heights[visited] + (offsets[visited] * slopes).sum(axis=1) / 2
+        if self.order == 4:
+            virial += self._added_virial(offsets[visited], slopes)
         return {
             "x": np.array([ring.mean(u) for u in x]),
             "xx": np.array([[ring.mean(u * v) for u in x] for v in x]),
@@ -83,8 +126,16 @@ class Plane:
             "log_z": ring.log_z - self.sites * self.spacing * self.surface.minimum,
         }
 
+    def _added_virial(self, offsets: Floats, slopes: Floats) -> Floats:
+        """Twice the fourth order's term, as it grows with a³, and its own virial."""
+        step, shifts = 2.0**-12, self._shifts(offsets)
+        bends = (self._shifts((1 + step) * offsets) - self._shifts((1 - step) * offsets)) / (2 * step)
+        return np.asarray((slopes * (shifts + bends / 2)).sum(axis=1))
+
     def _height(self, points: Sequence[Floats]) -> Floats:
         values = self.surface(self.surface.wells[0] + _grid(points))
+        if self.order == 4:
+            values += 6 * self.mass / self.spacing**2 * (self._shifts(_grid(points)) ** 2).sum(axis=-1)
         return np.minimum(values - self.surface.minimum, 1e200)
 
     def _box(self, energy: float) -> Floats:

@@ -1,6 +1,6 @@
 """The potential of several coordinates as a term of the action."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,8 +52,11 @@ class SiteAction:
             slopes = np.moveaxis(self.surface.gradient(points), -1, 0)
         return self.spacing * energy, self.spacing * slopes
 
-    def term(self, coordinates: Affine) -> InUnits:
+    def term(self, coordinates: Affine, turn: int = 0) -> InUnits:
+        """A Python function is called after those of the terms with an earlier `turn`."""
         inner = self._compiled(coordinates) or self._plain(coordinates)
+        if isinstance(inner, CallbackTerm):
+            inner = replace(inner, turn=turn)
         return InUnits(coordinates=coordinates, inner=inner, cost=inner.cost)
 
     def former_term(self, coordinates: Affine) -> InUnits | None:

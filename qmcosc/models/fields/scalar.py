@@ -48,10 +48,12 @@ class _SiteAction:
             table = Piecewise(edges=edges, coefficients=self.spacing * pieces)
             return TableTerm(sites=sites, table=Table.of(table))
         assert self.profile.coefficients is not None
-        u = self.spacing * self.profile.coefficients
-        u = np.pad(u, (0, max(5 - len(u), 0)))
-        cost = 0.3 if len(u) == 5 else 0.2 * len(u)
-        return PolynomialTerm(sites=sites, coefficients=u, cost=cost)
+        return polynomial_term(self.spacing * self.profile.coefficients, sites)
+
+
+def polynomial_term(u: Floats, sites: int) -> PolynomialTerm:
+    u = np.pad(u, (0, max(5 - len(u), 0)))
+    return PolynomialTerm(sites=sites, coefficients=u, cost=0.3 if len(u) == 5 else 0.2 * len(u))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -119,6 +121,11 @@ class ScalarField(TimedField):
 
     def powers_of_x(self, columns: Floats) -> tuple[Floats, Floats, Floats]:
         """⟨x⟩, ⟨x²⟩ and ⟨x⁴⟩."""
-        o, moments = self.coordinates.origin[0], columns[..., self.estimator.powers]
-        m1, m2, m3, m4 = np.moveaxis(moments * self.scale ** np.arange(1, 5), -1, 0)
-        return o + m1, o * (o + 2 * m1) + m2, o * (o * (o * (o + 4 * m1) + 6 * m2) + 4 * m3) + m4
+        moments = columns[..., self.estimator.powers]
+        return powers_about(self.coordinates.origin[0], self.scale, moments)
+
+
+def powers_about(origin: float, scale: float, moments: Floats) -> tuple[Floats, Floats, Floats]:
+    """⟨x⟩, ⟨x²⟩ and ⟨x⁴⟩ for x = origin + scale·ξ, from the means of ξ to ξ⁴ (last axis)."""
+    o, (m1, m2, m3, m4) = origin, np.moveaxis(moments * scale ** np.arange(1, 5), -1, 0)
+    return o + m1, o * (o + 2 * m1) + m2, o * (o * (o * (o + 4 * m1) + 6 * m2) + 4 * m3) + m4

@@ -1,7 +1,7 @@
 """A field whose first axis is time, and what its symmetry and its wells say of its correlators."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,31 +15,45 @@ class TimedField(Field):
     spacing: float
 
     def channel(self, power: int) -> Channel:
-        return _channel(self, power)
+        mirror = np.linalg.solve(self.coordinates.basis, -2 * self.coordinates.origin).astype(float)
+        symmetric, image = _is_even(self, mirror), mirror - self.wells.fits[0].centre
+        others = [
+            fit
+            for fit in self.wells.fits[1:]
+            if not (symmetric and np.allclose(fit.centre, image, 0, 0.1))
+        ]
+        found = channel_of(
+            power,
+            symmetric=symmetric,
+            wells=len(self.wells.minima),
+            harmonic=self.is_harmonic,
+            vibration=_well_frequency(self) / (2 * self.spacing),
+            other_well=others[0].excess / (self.shape[0] * self.spacing) if others else math.inf,
+        )
+        return replace(
+            found,
+            crowded=found.crowded or self.components > 1,
+            doublet=found.doublet and self.variables == self.shape[0],
+        )
 
 
-def _channel(field: TimedField, power: int) -> Channel:
-    mirror = np.linalg.solve(field.coordinates.basis, -2 * field.coordinates.origin).astype(float)
-    symmetric, wells = _is_even(field, mirror), len(field.wells.minima)
+def channel_of(
+    power: int, *, symmetric: bool, wells: int, harmonic: bool, vibration: float, other_well: float
+) -> Channel:
+    """For xᵖ of one coordinate. `symmetric` tells whether V(-x) = V(x)."""
     odd, even = symmetric and power % 2 == 1, symmetric and power % 2 == 0
-    image, harmonic = mirror - field.wells.fits[0].centre, field.is_harmonic
-    others = [
-        fit
-        for fit in field.wells.fits[1:]
-        if not (symmetric and np.allclose(fit.centre, image, 0, 0.1))
-    ]
     # In V = |x|, the softest of the usual even wells, x reaches its second level at 2.3 gaps.
     ratio = 2.3 if odd else Channel.ratio
     return Channel(
         constant=not odd,
         ratio=math.inf if harmonic and power == 1 else ratio,
-        crowded=field.components > 1 or (even and wells > 1),
+        crowded=even and wells > 1,
         quanta=2 if even else 1,
         ambiguous=power % 2 == 0 and not symmetric,
         harmonic=harmonic,
-        doublet=wells == 2 and not even and field.variables == field.shape[0],
-        vibration=_well_frequency(field) / (2 * field.spacing),
-        other_well=others[0].excess / (field.shape[0] * field.spacing) if others else math.inf,
+        doublet=wells == 2 and not even,
+        vibration=vibration,
+        other_well=other_well,
     )
 
 

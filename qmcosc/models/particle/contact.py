@@ -5,14 +5,19 @@ import math
 import numpy as np
 
 from qmcosc._types import Floats
+from qmcosc.models.particle.sines import lowest_levels
 from qmcosc.models.particle.track import Track
+from qmcosc.models.transfer.solution import LEVELS
 from qmcosc.potentials import Tabulated
-from qmcosc.potentials.calls import call
+from qmcosc.potentials.calls import Absent, call
 from qmcosc.proposals.squaring import survey
 
 # A wall counts as reached if a site is within a quarter of the paths' width of it more often than
 # this. It then moves the energy by a few parts in a million.
 _REACHED = 1e-7
+# A lattice keeps its sites further from a singular wall than the continuum does, so that counts
+# from so many widths away.
+_NEAR = 1.5
 _MOST_POWERS = 8
 
 
@@ -20,24 +25,21 @@ def _width(x: Floats, probabilities: Floats) -> float:
     return math.sqrt(probabilities @ (x - probabilities @ x) ** 2)
 
 
-def _is_reached(track: Track, side: int, xi: Floats, probabilities: Floats) -> bool:
-    wall = track.standard(track.domain)[side]
-    return bool(probabilities[np.abs(xi - wall) < _width(xi, probabilities) / 4].sum() > _REACHED)
+def _is_reached(
+    track: Track, side: int, xi: Floats, probabilities: Floats, widths: float = 0.25
+) -> bool:
+    near = np.abs(xi - track.standard(track.domain)[side]) < widths * _width(xi, probabilities)
+    return bool(probabilities[near].sum() > _REACHED)
 
 
-def reached_sides(track: Track) -> list[int]:
-    """Of the domain's two sides, 0 and 1, those whose wall the paths reach."""
-    if not track.walls.places:
-        return []
+def reached_sides(track: Track, widths: float = 0.25) -> list[int]:
+    """Of the domain's two sides, 0 and 1, those whose wall the paths come so many widths near."""
     powers = survey(track.necklace)
-    return [side for side in (0, 1) if _is_reached(track, side, powers.x, powers.probabilities)]
+    return [k for k in (0, 1) if _is_reached(track, k, powers.x, powers.probabilities, widths)]
 
 
 def free_levels(track: Track, sides: list[int]) -> int:
     """How many of the lowest levels stay clear of these sides of the domain."""
-    from qmcosc.models.particle.sines import lowest_levels
-    from qmcosc.models.transfer.solution import LEVELS
-
     wider, operator = lowest_levels(track, 1e-4)
     (basis,) = operator.basis.axes
     for level, state in enumerate((basis.on_nodes @ operator.vectors[:, :LEVELS]).T):
@@ -47,6 +49,20 @@ def free_levels(track: Track, sides: list[int]) -> int:
     return LEVELS
 
 
+def _leading_term(track: Track, side: int) -> tuple[float, float]:
+    """k and c, where V changes as c·uᵏ at a small distance u from a wall. k is -∞ if V overflows."""
+    u = 2e-5 * track.profile.scale * np.array([1, 2, 4])
+    v = call(track.potential, track.domain[side] + (1 - 2 * side) * u, u.shape)
+    if not np.isfinite(v).all():
+        return -math.inf, math.inf
+    with np.errstate(all="ignore"):
+        near, far = np.diff(v)
+        if abs(near) < 64 * np.spacing(np.abs(v).max()) or not far / near > 0:
+            return 2.0, 0.0
+        k = round(20 * math.log2(far / near)) / 20
+        return k, float(near / (u[1] ** k - u[0] ** k))
+
+
 def _wall_power(track: Track, side: int) -> float:
     """The first power of the spacing that a wall adds to the series.
 
@@ -54,18 +70,19 @@ def _wall_power(track: Track, side: int) -> float:
     has a term in 1/u². A term uᵏ in V spoils the action there by a^(1 + k/2): to second order in
     a trace, and to first order at an open end.
     """
-    u = 2e-5 * track.profile.scale * np.array([1, 2, 4])
-    v = call(track.potential, track.domain[side] + (1 - 2 * side) * u, u.shape)
-    with np.errstate(all="ignore"):
-        near, far = np.diff(v)
-        flat = abs(near) < 64 * np.spacing(np.abs(v).max()) or not far / near > 0
-        k = 2.0 if flat else round(20 * math.log2(far / near)) / 20
-    if not np.isfinite(v).all() or k < -2:
+    k, strength = _leading_term(track, side)
+    if k < -2 or (k > 0 and side not in reached_sides(track)):
         return math.inf  # No path comes near.
     if k > -2:
         return 2 + k / 2 if track.ends == "open" else 2.5 + k
-    s = round(math.sqrt(0.25 + 2 * track.mass * float(v[0] * u[0] ** 2)), 3)
+    s = round(math.sqrt(0.25 + 2 * track.mass * strength), 3)
     return min(s, s / 2 + 0.75) if track.ends == "open" else s
+
+
+def has_singular_wall(track: Track) -> bool:
+    """Whether the paths come near one at which V′ grows without bound, but not so fast as to keep
+    them away."""
+    return any(-2 <= _leading_term(track, side)[0] < 1 for side in reached_sides(track, _NEAR))
 
 
 def series(order: int, first: float) -> tuple[float, ...]:
@@ -77,16 +94,20 @@ def series(order: int, first: float) -> tuple[float, ...]:
 
 
 def artefact_powers(track: Track) -> tuple[float, ...]:
-    firsts = [_wall_power(track, side) for side in reached_sides(track)]
+    """For a potential that was saved by name alone, those of the worst wall that is not singular."""
+    if isinstance(track.potential, Absent):
+        return series(track.order, 2.5)
+    firsts = [_wall_power(track, side) for side in reached_sides(track, _NEAR)]
     return series(track.order, min([*firsts, 2.5 if len(track.profile.kinks) else math.inf]))
 
 
-def table_note(track: Track, table: Tabulated) -> str:
+def table_note(track: Track, table: Tabulated, unit: str) -> str:
     powers = survey(track.necklace)
     misses = np.interp(track.position(powers.x), table.x, table.misses())
+    size = f"{powers.probabilities @ misses / 16:.0e} {unit}".strip()
     return (
         f"V is a cubic spline through {len(table.x)} points; where the paths go it may be off by "
-        f"about {powers.probabilities @ misses / 16:.0e} between them, which no error includes"
+        f"about {size} between them, which no error includes"
     )
 
 

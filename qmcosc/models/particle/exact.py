@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from qmcosc._types import Floats
+from qmcosc.estimators.observables import CorrelatorMatrix
 from qmcosc.models.lattice import laplacian
-from qmcosc.models.transfer.harmonic import oscillators
+from qmcosc.models.transfer.harmonic import gaussian_matrix, oscillators
 from qmcosc.models.transfer.line import Line
 from qmcosc.models.transfer.solution import Solution, UnsolvableError, Values
 from qmcosc.potentials import Profile
@@ -16,10 +17,16 @@ from qmcosc.potentials.calls import Function
 _MOST_WAVES = 512
 
 
-def solve(potential: Function, shape: Profile, *, friction: float, **ring: Any) -> Solution:
-    """`ring` holds the mass, the spacing and the sites."""
-    if shape.coefficients is not None and len(shape.coefficients) == 3:
-        return _parabola(shape, shape.coefficients, friction=friction, **ring)
+def is_parabola(shape: Profile) -> bool:
+    return shape.coefficients is not None and len(shape.coefficients) == 3
+
+
+def solve(
+    potential: Function, shape: Profile, *, friction: float, order: int, **ring: Any
+) -> Solution:
+    """`ring` holds the mass, the spacing and the sites. Only a parabola may have the order 4."""
+    if is_parabola(shape):
+        return _parabola(shape, friction=friction, order=order, **ring)
     if friction:
         raise UnsolvableError(
             f"friction={friction:g} leaves no transfer matrix, and the potential is not quadratic"
@@ -46,8 +53,9 @@ def quick_means(
     return means | {"log_z": means["log_z"] - sites / 2 * math.log(heavier)}
 
 
-def _parabola(shape: Profile, coefficients: Floats, **ring: Any) -> Solution:
-    _, linear, quadratic = coefficients
+def _parabola(shape: Profile, **ring: Any) -> Solution:
+    assert shape.coefficients is not None
+    _, linear, quadratic = shape.coefficients
     stacked = oscillators(
         np.array([[2 * quadratic / shape.scale**2]]),
         np.array([shape.origin - shape.scale * linear / (2 * quadratic)]),
@@ -57,8 +65,15 @@ def _parabola(shape: Profile, coefficients: Floats, **ring: Any) -> Solution:
     rest = dict(stacked.values)
     names = {"x": "x", "x2": "xx", "x4": "x4"}
     values: Values = {name: np.asarray(rest.pop(key)).item() for name, key in names.items()}
+
+    def matrix(wanted: CorrelatorMatrix) -> Floats:
+        pairs = stacked.correlator(1, np.arange(wanted.last_lag(ring["sites"]) + 1))[0]
+        mean = np.asarray(values["x"])
+        return gaussian_matrix(mean, pairs - mean**2, wanted.powers)
+
     return Solution(
         values | rest,
         lambda power, lags: stacked.correlator(power, lags)[0],
         lambda edges: stacked.bins(edges)[0],
+        {**stacked.others, CorrelatorMatrix: matrix},
     )

@@ -5,6 +5,7 @@ beyond its reach.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -50,7 +51,7 @@ def _operator(track: Track, size: int) -> Operator:
     return Operator(basis, height, track.spacing)
 
 
-class _Paths:
+class _Paths(ABC):
     """Averages over a track's paths, in a basis of `size` sines."""
 
     def __init__(self, track: Track, size: int) -> None:
@@ -59,16 +60,16 @@ class _Paths:
         self.ratios = self.operator.logs - self.operator.logs[0]
 
     @property
+    @abstractmethod
     def log_trace(self) -> float:
         """ln ∫dξ exp(-S), with a normalised kernel for each link."""
-        raise NotImplementedError
 
+    @abstractmethod
     def density(self, xi: Floats) -> Floats:
         """Of the sites that are measured, but for a factor."""
-        raise NotImplementedError
 
-    def correlator(self, power: int, lags: Ints) -> Floats:
-        raise NotImplementedError
+    @abstractmethod
+    def correlator(self, power: int, lags: Ints) -> Floats: ...
 
     @property
     def log_z(self) -> float:
@@ -146,9 +147,8 @@ class _Rings(_Paths):
         return self._ring.products(values, values, lags)
 
     def matrix(self, wanted: CorrelatorMatrix) -> Floats:
-        x, lags = self.position(self.basis.nodes), np.arange(wanted.last_lag(self.track.sites) + 1)
-        rows = [[self._ring.products(x**p, x**q, lags) for q in wanted.powers] for p in wanted.powers]
-        return np.array(rows)
+        lags = np.arange(wanted.last_lag(self.track.sites) + 1)
+        return self._ring.matrix(self.position(self.basis.nodes), wanted.powers, lags)
 
 
 class _Lines(_Paths):
@@ -279,7 +279,7 @@ def _levels(track: Track, tolerance: float) -> Operator:
     return settle(attempt, growing(48, 1.4, _LARGEST), tolerance, max(tolerance, 1e-7))
 
 
-def solve(track: Track, with_levels: bool = True) -> Solution:
+def solve(track: Track) -> Solution:
     try:
         paths = _paths(track, _LARGEST, 1e-7)
     except UnsolvableError:
@@ -291,9 +291,8 @@ def solve(track: Track, with_levels: bool = True) -> Solution:
     values: Values = {**paths.means()}
     # Between fixed ends the potential need not confine, and then has no levels.
     with suppress(*[InputError] * (track.pins is not None)):
-        if with_levels:
-            wider, operator = lowest_levels(track)
-            values |= spectrum(operator.energies, operator.rounding + wider.profile.error)
+        wider, operator = lowest_levels(track)
+        values |= spectrum(operator.energies, operator.rounding + wider.profile.error)
     solution = Solution(values, paths.correlator, paths.bins)
     if not isinstance(paths, _Rings):
         return solution

@@ -10,14 +10,16 @@ import numpy as np
 
 from qmcosc._errors import InputError
 from qmcosc._types import Floats, Ints
-from qmcosc.core.capabilities import Controls
+from qmcosc.core.capabilities import Controls, Stretching
 from qmcosc.core.channel import Channel
 from qmcosc.core.stages import NORMAL_COST, Coordinates, Estimator, Moves, Term
 from qmcosc.core.terms import Table
-from qmcosc.estimators.heat import LONGEST_STEP, Stretching
+from qmcosc.estimators.heat import LONGEST_STEP
 from qmcosc.estimators.matrix import CrossSpectra
 from qmcosc.estimators.observables import Histogram, Spectrum
+from qmcosc.models.fields.scalar import powers_about
 from qmcosc.models.fields.timed import channel_of
+from qmcosc.models.particle.action import width_for_mean
 from qmcosc.models.particle.green import Green, fitted_green
 from qmcosc.models.particle.track import Track
 from qmcosc.models.particle.walls import Image
@@ -28,6 +30,8 @@ from qmcosc.proposals.strand import Strand
 _LAYER = 2.0
 _LOCAL_CONTROLS, _POWERS = 3, 8
 _MOST_STARTS = 16
+# Paths press against a wall if they have more than so many sites within its layer.
+_PRESSED = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -113,8 +117,11 @@ class _Moves(Moves):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Stretching(Stretching):
+    """Paths are widened about their mean or, with a `side` of -1 or 1, about that wall."""
+
     stage = "strand_stretching"
     strand: StrandTerm
+    side: int
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -152,22 +159,17 @@ class ParticleStrand(Strand):
         return fitted_green(self.necklace)
 
     def report(self, columns: Floats) -> dict[str, Floats]:
-        o, scale = self.coordinates.origin[0], self.coordinates.basis[0, 0]
-        m1, m2, m3, m4 = np.moveaxis(columns[..., :4] * scale ** np.arange(1, 5), -1, 0)
-        values = {
-            "x": o + m1,
-            "x2": o * (o + 2 * m1) + m2,
-            "x4": o * (o * (o * (o + 4 * m1) + 6 * m2) + 4 * m3) + m4,
-            "e0": columns[..., 4] / self.spacing,
-        }
+        frame = self.coordinates
+        x, x2, x4 = powers_about(frame.origin[0], frame.basis[0, 0], columns[..., :4])
+        values = {"x": x, "x2": x2, "x4": x4, "e0": columns[..., 4] / self.spacing}
         return {name: values[name] for name in self.names}
 
     def sizes(self, values: Mapping[str, Any]) -> dict[str, Floats]:
-        """⟨x⟩ may be 0, so its error is set against the paths' width."""
-        sizes = super().sizes(values)
-        if "x" in self.names:
-            sizes["x"] = np.sqrt(np.abs(values["x2"] - values["x"] ** 2))
-        return sizes
+        return super().sizes(values) | width_for_mean(values)
+
+    @property
+    def width_squared(self) -> float:
+        return float(self._green.diagonal.max())
 
     @property
     def is_periodic(self) -> bool:
@@ -181,7 +183,7 @@ class ParticleStrand(Strand):
         return _Controls(self.potential, self._green)
 
     def moves(self) -> Moves:
-        width = math.sqrt(min(self._green.diagonal.max(), 1 / self.potential.link))
+        width = math.sqrt(min(self.width_squared, 1 / self.potential.link))
         return _Moves(strand=self.potential, green=self._green, bearable=1 / width)
 
     def chain_starts(self) -> Floats:
@@ -223,7 +225,19 @@ class ParticleStrand(Strand):
         strand, span = self.potential, self.necklace.high - self.necklace.low
         # A longer step would fold the layer at a wall over.
         folding = strand.layer / (12 * span) if strand.images else math.inf
-        return _Stretching(strand=strand, step=min(LONGEST_STEP / max(self.sites / 1024, 1), folding))
+        step = min(LONGEST_STEP / max(self.sites / 1024, 1), folding)
+        return _Stretching(strand=strand, step=step, side=self._pressed_side)
+
+    @cached_property
+    def _pressed_side(self) -> int:
+        """-1 or 1 if the paths press against the lower or the upper wall alone, and otherwise 0."""
+        strand, powers = self.potential, survey(self.necklace)
+        low, high = (
+            powers.probabilities[np.abs(powers.x - wall) < strand.layer].sum()
+            for wall in (strand.low, strand.high)
+        )
+        is_pressed = max(low, high) > max(_PRESSED / self.sites, 10 * min(low, high))
+        return int(np.sign(high - low)) if is_pressed else 0
 
     def channel(self, power: int) -> Channel:
         necklace, green = self.necklace, self._green
@@ -241,6 +255,7 @@ class ParticleStrand(Strand):
             power,
             symmetric=bool(symmetric),
             wells=len(depths),
+            harmonic=False,
             vibration=-math.log(green.decay) / (2 * self.spacing),
             other_well=float(others.min(initial=np.inf)) / self.spacing,
         )

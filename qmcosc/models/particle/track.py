@@ -13,13 +13,13 @@ Jacobian between the two.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal, TypeAlias
 
 import numpy as np
 
 from qmcosc._errors import InputError
 from qmcosc._types import Floats
 from qmcosc.models.lattice import log_measure
+from qmcosc.models.particle.limits import Ends
 from qmcosc.models.particle.walls import LEAST_STIFFNESS, Walls
 from qmcosc.potentials import Piecewise, Profile
 from qmcosc.potentials.calls import Function
@@ -27,7 +27,6 @@ from qmcosc.potentials.reach import Dynamics
 from qmcosc.potentials.walled import Pair, walled_profile
 from qmcosc.proposals.mesh import Necklace
 
-Ends: TypeAlias = Literal["periodic", "open"] | Pair
 _MOST_LANDMARKS = 512
 
 

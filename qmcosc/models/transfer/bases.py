@@ -1,10 +1,11 @@
-"""Orthonormal bases on a periodic box, for one coordinate and for two.
+"""Orthonormal bases on a box, for one coordinate and for two.
 
 With K = exp(−ap²/2M), a basis gives 1 − K, and the matrix of K^½ g K^½ for any g on its grid.
 """
 
 import math
 from collections.abc import Sequence
+from copy import copy
 from typing import Protocol
 
 import numpy as np
@@ -42,7 +43,7 @@ class Waves:
         self.start, self.length = low - margin, high - low + 2 * margin
         self.wavenumbers = 2 * np.pi / self.length * np.arange(size // 2 + 1)
         exponent = step / 2 * np.concatenate([self.wavenumbers, self.wavenumbers[1:]]) ** 2
-        self.losses = -np.expm1(-exponent)
+        self._exponents, self.losses = exponent, -np.expm1(-exponent)
         self._amplitudes = np.exp(-exponent / 2) * math.sqrt(2 / self.length)
         self._amplitudes[0] /= math.sqrt(2)
 
@@ -58,6 +59,14 @@ class Waves:
     @property
     def axes(self) -> Sequence["Waves"]:
         return (self,)
+
+    def stretched(self, factor: float) -> "Waves":
+        """The same waves, for a spacing that is so many times as large."""
+        other = copy(self)
+        other.losses = -np.expm1(-factor * self._exponents)
+        other._amplitudes = self._amplitudes * np.exp((1 - factor) / 2 * self._exponents)
+        other.on_nodes = other.smoothed(self.nodes)
+        return other
 
     def smoothed(self, x: Floats) -> Floats:
         """K^½ applied to each wave, with a row for each x."""
@@ -78,6 +87,24 @@ class Waves:
         return total
 
 
+class Sines(Waves):
+    """The lowest `size` standing waves between hard walls at `low` and `high`."""
+
+    def __init__(self, low: float, high: float, size: int, step: float, breaks: Floats) -> None:
+        self.start, self.length = low, high - low
+        self.wavenumbers = np.pi / self.length * np.arange(1, size + 1)
+        exponent = step / 2 * self.wavenumbers**2
+        self._exponents, self.losses = exponent, -np.expm1(-exponent)
+        self._amplitudes = np.exp(-exponent / 2) * math.sqrt(2 / self.length)
+        even = np.linspace(low, high, math.ceil(2 * np.pi * size / PHASE) + 1)
+        self.edges = np.union1d(even, breaks[(low < breaks) & (breaks < high)])
+        self.nodes, self.weights = panels(self.edges)
+        self.on_nodes = self.smoothed(self.nodes)
+
+    def smoothed(self, x: Floats) -> Floats:
+        return np.asarray(np.sin(np.outer(x - self.start, self.wavenumbers)) * self._amplitudes)
+
+
 class Products:
     """The `size` products of one-coordinate states that have the least summed energy."""
 
@@ -88,6 +115,12 @@ class Products:
         total = np.add.outer(*energies)
         self._i, self._j = np.unravel_index(np.argsort(total, axis=None)[:size], total.shape)
         self._states = states[0][:, : self._i.max() + 1], states[1][:, : self._j.max() + 1]
+
+    def stretched(self, factor: float) -> "Products":
+        """The same states, for a spacing that is so many times as large."""
+        other = copy(self)
+        other.axes = [axis.stretched(factor) for axis in self.axes]
+        return other
 
     def kinetic_loss(self) -> Floats:
         first, second = (

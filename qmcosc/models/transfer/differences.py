@@ -1,6 +1,6 @@
 """Derivatives in the spacing at a fixed number of sites, from six nearby lattices."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,11 +11,16 @@ _STEP = 2.0**-6
 STRETCHES = 1 + _STEP * np.array([-3, -2, -1, 1, 2, 3])
 
 
-def slope(values: Floats) -> Any:
+def slope(values: Floats) -> float:
     """a d/da of what has these values at the `STRETCHES`."""
     return float(np.array([-1, 9, -45, 45, -9, 1]) @ values / (60 * _STEP))
 
 
-def curvature(values: Floats, here: float) -> Any:
+def curvature(values: Floats, here: float) -> float:
     """a² d²/da² of the same, with its value `here`."""
     return float(np.array([2, -27, 270, 270, -27, 2]) @ (values - here) / (180 * _STEP**2))
+
+
+def heat_capacity(energy: Callable[[float], float], time: float) -> float:
+    """-β² dE/dβ at β = `time`, from the energy for each factor on the spacing."""
+    return -time * slope(np.array([energy(float(factor)) for factor in STRETCHES]))

@@ -1,10 +1,14 @@
 """Closed forms for Gaussian path integrals."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from qmcosc._types import Floats, Ints
+from qmcosc.estimators.observables import HeatCapacity
+from qmcosc.models.transfer.differences import heat_capacity
 from qmcosc.models.transfer.solution import LEVELS, Solution, Values
 from qmcosc.potentials import Surface
 from qmcosc.potentials.landscape import scatter
@@ -19,9 +23,17 @@ def oscillators(
     spacing: float,
     sites: int,
     friction: float = 0.0,
+    order: int = 2,
+    scales: Floats | None = None,
 ) -> Solution:
-    """V = minimum + (x − centre)·hessian·(x − centre)/2. Every array has an axis of coordinates."""
-    stiffness, modes = np.linalg.eigh(hessian)
+    """V = minimum + (y − centre)·hessian·(y − centre)/2, and x = scales·y is measured. Every array
+    has an axis of coordinates."""
+    plain, modes = np.linalg.eigh(hessian)
+    # The fourth order stiffens each mode by this share, and shifts its position by the same.
+    added = (order == 4) * spacing**2 * plain / (12 * mass)
+    stiffness, modes = plain * (1 + added), modes * (1 + added)
+    if scales is not None:
+        centre, modes = scales * centre, scales[:, None] * modes
     frequency = np.abs(np.fft.fftfreq(sites)) * 2 * np.pi
     free = 4 * mass / spacing * np.sin(frequency / 2) ** 2 + friction * frequency
     variances, log_z = np.empty(len(centre)), -sites * spacing * minimum
@@ -37,17 +49,24 @@ def oscillators(
         "log_z": log_z,
     }
     if not friction:
-        values["e0"] = float(stiffness @ variances)
+        values["e0"] = float(plain * (1 + 2 * added) @ variances)
         values |= _ladder(spacing * np.sqrt(stiffness / mass), spacing)
 
     def correlator(power: int, lags: Ints) -> Floats:
         by_mode = [np.fft.ifft(1 / (free + spacing * k)).real[lags % sites] for k in stiffness]
-        return _pair_moment(centre[:, None], spread[:, None], modes**2 @ by_mode, power)
+        return _pair_moment(centre[:, None], spread[:, None], modes**2 @ by_mode, power, power)
 
     def bins(edges: Floats) -> Floats:
         return np.array([_normal_bins(edges, m, s) for m, s in zip(centre, spread, strict=True)])
 
-    return Solution(values, correlator, bins)
+    def heat(_: HeatCapacity) -> float:
+        def energy(factor: float) -> float:
+            lattice: dict[str, Any] = {"spacing": factor * spacing, "sites": sites, "order": order}
+            return float(oscillators(hessian, centre, 0.0, mass=mass, **lattice).values["e0"])
+
+        return heat_capacity(energy, sites * spacing)
+
+    return Solution(values, correlator, bins, {HeatCapacity: heat})
 
 
 def free_field(shape: tuple[int, ...], m2: float) -> Solution:
@@ -65,7 +84,7 @@ def free_field(shape: tuple[int, ...], m2: float) -> Solution:
 
     def correlator(power: int, lags: Ints) -> Floats:
         propagator = np.fft.ifftn(1 / precision).real.reshape(shape[0], -1)
-        pairs = _pair_moment(np.zeros(1), np.array([phi2]), propagator[lags % shape[0]], power)
+        pairs = _pair_moment(np.zeros(1), np.array([phi2]), propagator[lags % shape[0]], power, power)
         averaged: Floats = pairs.mean(axis=1)
         return averaged
 
@@ -116,13 +135,20 @@ def _moment(mean: Floats, variance: Floats, power: int) -> Floats:
     return moment
 
 
-def _pair_moment(mean: Floats, variance: Floats, covariance: Floats, power: int) -> Floats:
-    """⟨xᵖyᵖ⟩ by Wick's theorem, with k contractions between x and y."""
+def _pair_moment(mean: Floats, variance: Floats, covariance: Floats, p: int, q: int) -> Floats:
+    """⟨xᵖy^q⟩ by Wick's theorem, with k contractions between x and y."""
     total = np.zeros_like(covariance)
-    for k in range(power + 1):
-        ways = float(math.factorial(k) * math.comb(power, k) ** 2)
-        total += ways * covariance**k * _moment(mean, variance, power - k) ** 2
+    for k in range(min(p, q) + 1):
+        ways = float(math.factorial(k) * math.comb(p, k) * math.comb(q, k))
+        rest = _moment(mean, variance, p - k) * _moment(mean, variance, q - k)
+        total += ways * covariance**k * rest
     return total
+
+
+def gaussian_matrix(mean: Floats, covariance: Floats, powers: Sequence[int]) -> Floats:
+    """⟨xᵖ(0) x^q(t)⟩ as [p, q, lag], from the covariance at each lag from 0."""
+    rows = [[_pair_moment(mean, covariance[:1], covariance, p, q) for q in powers] for p in powers]
+    return np.array(rows)
 
 
 def _normal_bins(edges: Floats, mean: float, variance: float) -> Floats:

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from qmcosc._types import Floats
+from qmcosc.estimators.observables import CorrelatorMatrix, HeatCapacity
 from qmcosc.models.transfer.bases import Waves
+from qmcosc.models.transfer.differences import heat_capacity
 from qmcosc.models.transfer.hot import HotRing
 from qmcosc.models.transfer.operator import Operator, Ring
 from qmcosc.models.transfer.solution import (
@@ -42,12 +44,27 @@ class Line:
     sites: int
 
     def solve(self) -> Solution:
-        ring = self._hot_ring() if self._thermal_size > _HOT else self.ring
+        ring = self._thermal_ring()
         return Solution(
             {**self._means(ring), **self._spectrum()},
             lambda power, lags: ring.correlator(0, power, lags),
             lambda edges: ring.bins(0, edges),
+            {CorrelatorMatrix: self._matrix, HeatCapacity: lambda _: self._heat_capacity()},
         )
+
+    def _thermal_ring(self) -> Ring | HotRing:
+        return self._hot_ring() if self._thermal_size > _HOT else self.ring
+
+    def _matrix(self, wanted: CorrelatorMatrix) -> Floats:
+        lags = np.arange(wanted.last_lag(self.sites) + 1)
+        return self.ring.matrix(self.ring.coordinate(0), wanted.powers, lags)
+
+    def _heat_capacity(self) -> float:
+        def energy(factor: float) -> float:
+            line = replace(self, spacing=factor * self.spacing)
+            return line._virial(line._thermal_ring())
+
+        return heat_capacity(energy, self.time)
 
     def means(self, largest: int) -> dict[str, float]:
         """The means alone, to nine digits, from a basis of no more than `largest` waves."""

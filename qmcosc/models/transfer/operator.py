@@ -68,7 +68,7 @@ class Ring:
     def probabilities(self) -> Floats:
         """Of the grid points, for one site."""
         weights = reduce(np.multiply.outer, [axis.weights for axis in self.operator.basis.axes])
-        return _normalised(weights * self._density(self.operator.nodes, self.operator.heights))
+        return _normalised(weights * self.density(self.operator.nodes, self.operator.heights))
 
     def mean(self, values: Floats) -> float:
         """The mean of a function on the grid, which may overflow where no path goes."""
@@ -79,12 +79,24 @@ class Ring:
         return self.operator.along(axis, self.origin[axis] + self.operator.nodes[axis])
 
     def correlator(self, axis: int, power: int, lags: Ints) -> Floats:
-        """⟨xᵖ(0) xᵖ(t)⟩ = Σₘₙ λₘ^(d−t−1) λₙ^(t−1) Fₘₙ² / Z."""
-        d, vectors = self.sites, self.operator.vectors
+        """⟨xᵖ(0) xᵖ(t)⟩."""
         values = self.coordinate(axis) ** power
+        return self.products(values, values, lags)
+
+    def matrix(self, x: Floats, powers: Sequence[int], lags: Ints) -> Floats:
+        """⟨xᵖ(0) x^q(t)⟩ as [p, q, lag], from x on the grid."""
+        return np.array([[self.products(x**p, x**q, lags) for q in powers] for p in powers])
+
+    def products(self, first: Floats, second: Floats, lags: Ints) -> Floats:
+        """⟨F(0) G(t)⟩ = Σₘₙ λₘ^(d−t−1) λₙ^(t−1) Fₘₙ Gₘₙ / Z, from F and G on the grid."""
+        d, vectors = self.sites, self.operator.vectors
         lags = np.minimum(lags % d, -lags % d)
         low = self._alive((d + 1) // 2 - 1)
-        squares = (vectors[:, :low].T @ self.operator.matrix(values) @ vectors) ** 2
+        squares = vectors[:, :low].T @ self.operator.matrix(first) @ vectors
+        if second is first:
+            squares = squares**2
+        else:
+            squares *= vectors[:, :low].T @ self.operator.matrix(second) @ vectors
         result = np.empty(len(lags))
         step = max(_BLOCK // len(self.ratios), 1)
         for start in range(0, len(lags), step):
@@ -93,7 +105,7 @@ class Ring:
             near = np.exp((t - 1) * self.ratios[:high]) @ squares[:, :high].T
             far = np.exp(np.maximum(d - t - 1, 0) * self.ratios[:low])
             result[start : start + step] = (near * far).sum(axis=1)
-        return np.where(lags == 0, self.mean(values**2), result / self.trace)
+        return np.where(lags == 0, self.mean(first * second), result / self.trace)
 
     def bins(self, axis: int, edges: Floats) -> Floats:
         """The probability of each bin of one coordinate."""
@@ -105,7 +117,7 @@ class Ring:
         for start in range(0, len(cuts) - 1, 128):
             points, weights = list(self.operator.nodes), [each.weights for each in axes]
             points[axis], weights[axis] = panels(cuts[start : start + 129])
-            density = self._density(points, self.operator.height(points))
+            density = self.density(points, self.operator.height(points))
             mass = np.moveaxis(reduce(np.multiply.outer, weights) * density, axis, 0)
             masses.append(mass.reshape(len(mass) // NODES, -1).sum(axis=1))
         index = np.searchsorted(edges, cuts[:-1], side="right")
@@ -127,7 +139,8 @@ class Ring:
     def _alive(self, steps: int) -> int:
         return int(np.count_nonzero(steps * self.ratios > -NEGLIGIBLE))
 
-    def _density(self, points: Sequence[Floats], heights: Floats) -> Floats:
+    def density(self, points: Sequence[Floats], heights: Floats) -> Floats:
+        """Of one site on the grid that the points span, but for a factor."""
         count = self._alive(self.sites - 1)
         vectors = self.operator.vectors[:, :count]
         vectors = vectors * np.exp((self.sites - 1) / 2 * self.ratios[:count])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,12 +19,21 @@ Values = dict[str, float | Floats]
 @dataclass(frozen=True)
 class Solution:
     """Named values, `correlator(power, lags)`, and `bins(edges)`, the probability of each bin.
-    `others` gives the values of further kinds of observable, by their classes."""
+    `others` gives the values of further kinds of observable, by their classes. `warnings` say why
+    the values may not be those that the user means."""
 
     values: Values
     correlator: Callable[[int, Ints], Floats]
     bins: Callable[[Floats], Floats]
-    others: Mapping[type, Callable[[Any], Floats]] = field(default_factory=dict)
+    others: Mapping[type, Callable[[Any], Any]] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    def with_levels(self, count: float) -> "Solution":
+        """With no more than the lowest `count` levels."""
+        if "levels" not in self.values or count >= LEVELS:
+            return self
+        kept: Values = {"levels": np.asarray(self.values["levels"])[: int(count)]}
+        return replace(self, values=self.values | kept | ({"gap": math.nan} if count < 2 else {}))
 
 
 class UnsolvableError(InputError):

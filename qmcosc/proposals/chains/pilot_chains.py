@@ -20,7 +20,8 @@ _WANTED_ACCEPTANCE = 0.8
 def first_states(action: Action, count: int) -> Floats:
     """A row for each chain. The chains take the action's starts in turn."""
     starts = action.chain_starts()
-    return np.repeat(starts[np.arange(count) % len(starts)], action.sites, axis=1)
+    repeats = action.variables // starts.shape[1]
+    return np.repeat(starts[np.arange(count) % len(starts)], repeats, axis=1)
 
 
 class PilotChains:
