@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from qmcosc._checks import one_of
+from qmcosc._errors import InputError
 
 __all__ = ["Units"]
 
@@ -52,3 +53,19 @@ class Units:
         one_of("energy", self.energy, ENERGIES)
         one_of("length", self.length, LENGTHS)
         one_of("mass", self.mass, MASSES)
+
+
+def units_named(text: str) -> Units:
+    """From names with commas between, in any order. Those left out are the default ones."""
+    kinds = {"energy": ENERGIES, "length": LENGTHS, "mass": MASSES}
+    known = {name.lower(): (kind, name) for kind, names in kinds.items() for name in names}
+    given: dict[str, str] = {}
+    for word in map(str.strip, text.split(",")):
+        # MeV is not meV.
+        if word.lower() not in known or word == "MeV":
+            choices = "; ".join(", ".join(names) for names in kinds.values())
+            raise InputError(f"the unit {word!r} is not known; use one of {choices}")
+        kind, name = known[word.lower()]
+        if given.setdefault(kind, name) != name:
+            raise InputError(f"{given[kind]} and {name} are both units of {kind}; give one")
+    return Units(**given)

@@ -8,6 +8,7 @@ import click
 from qmcosc.cli.observables import OBSERVABLES, build_observables
 from qmcosc.cli.options import bundle, json_option, model_options
 from qmcosc.cli.output import print_json
+from qmcosc.models.in_units import ENERGY_ZERO_NOTE, InUnits
 
 if TYPE_CHECKING:
     from qmcosc.models import Model
@@ -22,6 +23,7 @@ def exact(model: "Model", observables: dict[str, Any], as_json: bool) -> None:
     import numpy as np
 
     from qmcosc.models.exact import exact
+    from qmcosc.results.table import unit_for
 
     values = exact(model, observables)
     if as_json:
@@ -36,4 +38,6 @@ def exact(model: "Model", observables: dict[str, Any], as_json: bool) -> None:
             max_line_width=100,
             prefix=" " * width,
         )
-        click.echo(name.ljust(width) + text)
+        click.echo(f"{name.ljust(width)}{text} {unit_for(model, name, observables.get(name))}".rstrip())
+    if isinstance(model, InUnits) and model.units is not None:
+        click.echo(f"{'note'.ljust(width)}{ENERGY_ZERO_NOTE}")

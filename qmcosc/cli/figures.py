@@ -9,7 +9,7 @@ from qmcosc._errors import InputError
 from qmcosc.cli.convergence import Study
 from qmcosc.cli.series import Series
 from qmcosc.cli.single import Single
-from qmcosc.estimators.observables import Correlator, Density
+from qmcosc.estimators.observables import Correlator, CorrelatorMatrix, Density
 from qmcosc.models.base import TimeLattice
 from qmcosc.results.absent import AbsentFunction
 from qmcosc.results.settings import functions
@@ -27,6 +27,7 @@ _NEEDS = {
     "scan": "a scan, or several results, along a numerical parameter",
     "effective-mass": "a run with --correlator or --gap",
     "correlator": "a run with --correlator or --gap",
+    "levels": "a run with --levels or --matrix",
     "density": "a run with --density or --distribution",
     "paths": "a model whose potential is no Python function, and that has no theta",
     "convergence": "a file from `qmcosc convergence --out`",
@@ -36,7 +37,7 @@ _NEEDS = {
 def _of_series(series: Series) -> Iterator[_Offer]:
     names, rows = series.numbers()
     names = [name for name in names if all(name in row for row in rows)]
-    at_fixed_time = series.over in ("spacing", "sites") and "time" in series.settings
+    at_fixed_time = series.over in ("spacing", "sites") and bool({"time", "temperature"} & {*series.settings})
     if at_fixed_time and "gap" in names and len(rows) > 2 and not series.limits:
         series.extrapolate({"continuum": ["gap"]})
     for name, limit in series.limits.items():
@@ -61,8 +62,12 @@ def _of_single(single: Single, fitted: str | None) -> Iterator[_Offer]:
     for name, observable in result.observables.items():
         if isinstance(observable, Correlator):
             fit = single.gap if fitted in (None, name) else None
-            yield "effective-mass", name, partial(plot.effective_mass, result, name, fit=fit)
+            if result.model.links == result.model.shape[0]:
+                yield "effective-mass", name, partial(plot.effective_mass, result, name, fit=fit)
             yield "correlator", name, partial(plot.correlator, result, name, fit=fit)
+        elif isinstance(observable, CorrelatorMatrix) and not result.model.friction:
+            levels = single.levels if fitted in (None, name) else None
+            yield "levels", name, partial(plot.levels, result, name, fit=levels)
         elif isinstance(observable, Density):
             yield "density", name, partial(plot.density, result, name)
     model = result.model

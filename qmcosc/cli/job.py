@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from qmcosc._errors import InputError
 from qmcosc.cli.errors import on_terminal
-from qmcosc.cli.observables import GAP_FIT, OBSERVABLES, build_observables, check_gap
+from qmcosc.cli.observables import FITS, OBSERVABLES, build_observables, check_gap
 from qmcosc.cli.options import (
     MODEL,
     POINTS,
@@ -48,7 +48,7 @@ CHAINS = table(
     chains=(WHOLE, "hmc: independent chains.  [default: 32]"),
 )
 _ESTIMATE = PROPOSAL | POINTS | SIZES | TOLERANCES
-JOB = MODEL | OBSERVABLES | GAP_FIT | _ESTIMATE | METHOD | CHAINS
+JOB = MODEL | OBSERVABLES | FITS | _ESTIMATE | METHOD | CHAINS
 _CLUSTER: Options = {
     "mpi": {"is_flag": True, "default": None, "help": "Share the work among mpiexec's ranks."},
     "dask": {"metavar": "ADDRESS", "help": "Run on this Dask scheduler, or scheduler file."},
@@ -89,7 +89,7 @@ class Job:
         from qmcosc.stats.goal import Goal
 
         self._chains = wants_chains(settings)
-        if among(settings, GAP_FIT) and settings.get("friction"):
+        if among(settings, FITS) and settings.get("friction"):
             raise InputError("with --friction there is no gap to fit; use --correlator alone")
         if settings.get("coordinate", -math.inf) >= settings.get("coordinates", 0):
             raise InputError(
@@ -97,7 +97,7 @@ class Job:
                 "use a coupled model, and a number below its --coordinates"
             )
         self.model = build_model(among(settings, MODEL))
-        self.observables = checked_observables(build_observables(settings), (), self.model.shape[0])
+        self.observables = checked_observables(build_observables(settings), (), self.model.links)
         check_gap(self.model, self.observables, settings)
         self._arguments = among(settings, CHAINS | SIZES)
         if self._chains:

@@ -6,7 +6,7 @@ from typing import Any
 
 from qmcosc.cli.holdings import respelled
 from qmcosc.cli.job import Job
-from qmcosc.cli.observables import GAP_FIT, LIMITS, OBSERVABLES
+from qmcosc.cli.observables import FITS, LIMITS, OBSERVABLES
 from qmcosc.cli.options import (
     MODEL,
     POINTS,
@@ -17,18 +17,18 @@ from qmcosc.cli.options import (
     build_proposal,
 )
 from qmcosc.engine.run import estimate, hmc
-from qmcosc.estimators.observables import Correlator
+from qmcosc.estimators.observables import Lagged
 from qmcosc.results.result import Result
 from qmcosc.results.settings import TABLE_FIELDS, encode
 
 # A result holds the first three as they were used, and fits are made anew.
-_JUDGED_ELSEWHERE = MODEL | OBSERVABLES | POINTS | GAP_FIT | LIMITS
+_JUDGED_ELSEWHERE = MODEL | OBSERVABLES | POINTS | FITS | LIMITS
 
 
 def _observables(run: Result | Job) -> Any:
-    sites = run.model.shape[0]
+    sites = run.model.links
     return {
-        name: replace(each, max_lag=each.last_lag(sites)) if isinstance(each, Correlator) else each
+        name: replace(each, max_lag=each.last_lag(sites)) if isinstance(each, Lagged) else each
         for name, each in run.observables.items()
     }
 

@@ -5,10 +5,11 @@ from collections import defaultdict
 from typing import Any, get_args
 
 from qmcosc import _registry
-from qmcosc.cli.values import REAL, SHAPE, WHOLE
+from qmcosc.cli.values import DOMAIN, ENDS, REAL, REALS, SHAPE, WHOLE
 from qmcosc.models.base import Option
 
-_TYPES = {int: WHOLE, float: REAL, tuple: SHAPE, str: str}
+_TYPES: dict[type | str, Any] = {int: WHOLE, float: REAL, tuple: SHAPE, str: str}
+_TYPES |= {"numbers": REALS, "domain": DOMAIN, "ends": ENDS}
 
 
 def option_of(field: "dataclasses.Field[Any]") -> Option | None:

@@ -1,14 +1,16 @@
 """Options for correlators and densities, and for the fits of the gap and the continuum limit."""
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from qmcosc._errors import InputError
 from qmcosc.cli.options import Options, Settings, among, table
-from qmcosc.cli.values import BINS, POWERS, WHOLE, WINDOW
+from qmcosc.cli.values import BINS, POWERS, WHOLE, WHOLES, WINDOW
 
 if TYPE_CHECKING:
+    from qmcosc.fits.levels import LevelsFit
     from qmcosc.fits.spectrum import GapFit
     from qmcosc.models import Model
     from qmcosc.results.result import Result
@@ -19,8 +21,10 @@ OBSERVABLES: Options = {
         "default": None,
         "help": "Measure <x^p(0) x^p(t)>, unsubtracted.",
     },
+    "heat_capacity": {"is_flag": True, "default": None, "help": "Measure C/k_B."},
     **table(
-        max_lag=(WHOLE, "The correlator's last lag.  [default: sites/2]"),
+        matrix=(WHOLES, "Measure <x^p(0) x^q(t)> for each pair of these powers, as in 1,2,3,4."),
+        max_lag=(WHOLE, "The last lag of the correlator and the matrix.  [default: sites/2]"),
         power=(WHOLE, "The correlator's p.  [default: 1]"),
         density=(BINS, "Measure the density of x, or schwinger's Q, in equal bins, as in -4:4:80."),
         wilson_loops=(WHOLE, "schwinger: measure the Wilson loops up to this size."),
@@ -34,19 +38,33 @@ GAP_FIT: Options = {
         coordinate=(click.IntRange(0), "coupled: the row to fit, from 0.  [default: lowest gap]"),
     ),
 }
+LEVELS_FIT: Options = {
+    "levels": {
+        "is_flag": True,
+        "default": None,
+        "help": "Fit gap1 = E1 - E0, gap2, ... to the matrix, by default of 1,2,3,4.",
+    },
+}
+FITS = GAP_FIT | LEVELS_FIT
 LIMITS: Options = {
     "continuum": {
         "multiple": True,
         "metavar": "NAME",
-        "help": "Extrapolate gap, x2, e0, ... to zero spacing. Can be repeated.",
+        "help": "Extrapolate gap, gap2, x2, e0, ... to zero spacing. Can be repeated.",
     },
     **table(powers=(POWERS, "Powers of the spacing in that fit.  [default: one more than fit]")),
 }
 
 
 def with_implied_gap(settings: Settings) -> dict[str, Any]:
-    """`--continuum gap` needs no `--gap`."""
-    return {**settings, "gap": True} if "gap" in settings.get("continuum", ()) else dict(settings)
+    """`--continuum gap` needs no `--gap`, and `--continuum gap2` no `--levels`."""
+    names = settings.get("continuum", ())
+    implied = {"gap": "gap" in names, "levels": any(map(is_level, names))}
+    return dict(settings) | {option: True for option, wanted in implied.items() if wanted}
+
+
+def is_level(name: str) -> bool:
+    return re.fullmatch("gap[1-8]", name) is not None
 
 
 def check_powers(settings: Settings) -> None:
@@ -56,11 +74,17 @@ def check_powers(settings: Settings) -> None:
 
 def build_observables(settings: Settings) -> dict[str, Any]:
     """Any option of the correlator or of the gap asks for the correlator."""
-    from qmcosc.estimators.observables import Correlator, Density
+    from qmcosc.estimators.observables import Correlator, CorrelatorMatrix, Density, HeatCapacity
 
     observables: dict[str, Any] = {}
-    if among(settings, ("correlator", "max_lag", "power", *GAP_FIT)):
+    has_matrix = bool(among(settings, ("matrix", *LEVELS_FIT)))
+    if among(settings, ("correlator", "power", *GAP_FIT, *["max_lag"] * (not has_matrix))):
         observables["correlator"] = Correlator(**among(settings, ("max_lag", "power")))
+    if has_matrix:
+        powers = settings.get("matrix", (1, 2, 3, 4))
+        observables["matrix"] = CorrelatorMatrix(powers, **among(settings, ["max_lag"]))
+    if "heat_capacity" in settings:
+        observables["heat_capacity"] = HeatCapacity()
     if "density" in settings:
         observables["density"] = Density(edges=settings["density"])
     if "wilson_loops" in settings:
@@ -76,14 +100,19 @@ def check_gap(model: "Model", observables: dict[str, Any], settings: Settings) -
         from qmcosc.fits.spectrum import check_fit
 
         check_fit(model, observables["correlator"], **among(settings, ("window", "states")))
+    if among(settings, LEVELS_FIT):
+        from qmcosc.fits.levels import check_levels
+
+        observables["matrix"].estimator(model.core_action)  # It refuses a model that it does not suit.
+        check_levels(model, observables["matrix"])
 
 
 def correlator_in(result: "Result", name: str | None = None) -> str:
-    """`name` if that is a correlator, or else the result's only one."""
+    """`name` if that is a correlator or a user's function, or else the result's only one."""
     from qmcosc.estimators.observables import Correlator
 
     found = [key for key, item in result.observables.items() if isinstance(item, Correlator)]
-    if name is not None and name in found:
+    if name is not None and (name in found or callable(result.observables.get(name))):
         return name
     if not found:
         raise InputError("the result has no correlator; run again with --gap or --correlator")
@@ -100,3 +129,18 @@ def gap_of(result: "Result", settings: Settings) -> "GapFit | None":
 
     options = among(settings, ("window", "states", "coordinate"))
     return fit_gap(result, correlator_in(result, settings.get("name")), **options)
+
+
+def levels_of(result: "Result", settings: Settings) -> "LevelsFit | None":
+    """The fit that `--levels` asks for, if it is given."""
+    if not among(settings, LEVELS_FIT):
+        return None
+    from qmcosc.estimators.observables import CorrelatorMatrix
+    from qmcosc.fits.levels import fit_levels
+
+    found = [key for key, item in result.observables.items() if isinstance(item, CorrelatorMatrix)]
+    if not found:
+        raise InputError("the result has no matrix of correlators; run again with --levels")
+    if settings.get("name") not in found and len(found) > 1:
+        raise InputError(f"the result has the matrices {found}; choose one with --name")
+    return fit_levels(result, settings["name"] if settings.get("name") in found else found[0])

@@ -18,6 +18,7 @@ from qmcosc._errors import InputError
 from qmcosc.cli.model_fields import MODELS, model_rows, option_of
 from qmcosc.cli.values import REAL, REALS, WHOLE, WHOLES
 from qmcosc.models.base import MAX_SITES, TimeLattice
+from qmcosc.units import units_named
 
 if TYPE_CHECKING:
     from qmcosc.models import Model
@@ -33,6 +34,7 @@ _PROPOSALS = {
     name.lower(): name
     for name in ("Gaussian", "Centroid", "Bridge", "Annealed", "Cascade", "Plaquettes")
 }
+_PERMUTATION = "qmcosc.permutation"
 _POINTS = {
     "sobol": "Sobol",
     "lattice": "Lattice",
@@ -81,22 +83,36 @@ def bundle(
     return decorate
 
 
+def _action_order(context: click.Context, _: object, given: tuple[int, ...] | None) -> int | None:
+    """--order is the action's. A list, or the permutation 0, is passed on to --permutation."""
+    if given is None or (len(given) == 1 and given != (0,)):
+        return None if given is None else given[0]
+    if all(option.name != "permutation" for option in context.command.params):
+        raise click.BadParameter("use 2 or 4")
+    context.meta[_PERMUTATION] = given
+    return None
+
+
 MODEL = table(
     model=(choice(*MODELS), "By default oscillator; with --potential, particle or coupled."),
     **model_rows(),
     time=(REAL, "Extent T = sites * spacing, in place of one of those two."),
+    potential_file=(click.Path(), "particle: a table of x and V, in place of --potential."),
+    columns=(WHOLES, "Those of x and V in that file, counted from 0, if it has more than two."),
 )
+MODEL["order"] |= {"type": WHOLES, "metavar": "2|4", "callback": _action_order, "is_eager": True}
 PROPOSAL = table(
     proposal=(choice("auto", *_PROPOSALS), "How paths are drawn.  [default: auto]"),
     mu2_sim=(REALS, "The sampled Gaussian's mu2, or one for each normal mode.  [default: tuned]"),
     factorization=(choice("pca", "cholesky"), "gaussian: its factorisation.  [default: pca]"),
-    order=(WHOLES, "gaussian: a permutation of the cube's coordinates."),
+    permutation=(WHOLES, "gaussian: the order of the cube's coordinates. --order takes it too."),
     nodes=(WHOLE, "bridge, or annealed from it: the size of its tables.  [default: tuned]"),
     mesh=(WHOLE, "bridge: the nodes of a mesh that follows the potential, in place of --nodes."),
     rungs=(WHOLE, "annealed, plaquettes: the steps of annealing.  [default: tuned]"),
     neighbours=(WHOLE, "cascade: the earlier sites that each site sees.  [default: tuned]"),
     controls=(bool, "Control variates.  [default: on, but off for gaussian and cascade]"),
 )
+PROPOSAL["permutation"]["callback"] = lambda ctx, _, given: given or ctx.meta.get(_PERMUTATION)
 POINTS = table(
     points=(choice(*_POINTS), "By default sobol; lattice with --vector, and net with --path."),
     randomize=(choice("matousek", "owen", "shift"), "sobol and net.  [default: matousek]"),
@@ -113,15 +129,16 @@ def _required(field: "dataclasses.Field[Any]") -> bool:
 
 def _construct(label: str, cls: Any, given: Settings, options: Settings) -> Any:
     """An instance, once the class takes all that is given and nothing is missing."""
-    fields = [field for field in dataclasses.fields(cls) if field.name in options]
-    takes = [field.name for field in fields]
+    renamed = {"order": "permutation"} if "permutation" in options else {}
+    named = {renamed.get(field.name, field.name): field for field in dataclasses.fields(cls)}
+    takes = [name for name in named if name in options]
     if foreign := [flag_of(key) for key in given if key not in takes]:
         own = ", ".join(map(flag_of, takes)) or "no settings"
         raise InputError(f"{label} does not take {', '.join(foreign)}; it takes {own}")
-    needed = [field.name for field in fields if _required(field)]
-    if missing := [flag_of(key) for key in needed if key not in given]:
+    present = {*given, *["spacing"] * ("temperature" in given)}
+    if missing := [flag_of(key) for key in takes if _required(named[key]) and key not in present]:
         raise InputError(f"{label} needs {', '.join(missing)}; see --help")
-    return cls(**given)
+    return cls(**{named[key].name: value for key, value in given.items()})
 
 
 def _sites_and_spacing(time: float, sites: int | None, spacing: float | None) -> dict[str, Any]:
@@ -139,8 +156,29 @@ def _sites_and_spacing(time: float, sites: int | None, spacing: float | None) ->
     return {"sites": round(count)}
 
 
+def _with_table(given: dict[str, Any]) -> dict[str, Any]:
+    """With the potential in place of its file."""
+    path, columns = given.pop("potential_file", None), given.pop("columns", None)
+    if path is None:
+        if columns is not None:
+            raise InputError("--columns are those of a table; add --potential-file")
+        return given
+    if "potential" in given or "coordinates" in given or given.get("model", "particle") != "particle":
+        raise InputError(
+            "--potential-file is the potential of one particle; leave out --potential, "
+            "--coordinates and --model"
+        )
+    from qmcosc.potentials import Tabulated
+
+    return given | {"potential": Tabulated.read(path, columns)}
+
+
 def build_model(settings: Settings) -> "Model":
-    given = dict(settings)
+    given = _with_table(dict(settings))
+    if "units" in given:
+        given["units"] = units_named(given["units"])
+    if "time" in given and "temperature" in given:
+        raise InputError("--temperature sets the total time; leave --time out, and give --sites")
     implied = "coupled" if "coordinates" in given else "particle"
     name = given.pop("model", implied if "potential" in given else "oscillator")
     if "time" in given and issubclass(MODELS[name], TimeLattice):

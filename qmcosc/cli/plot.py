@@ -23,6 +23,7 @@ KINDS = (
     "scan",
     "effective-mass",
     "correlator",
+    "levels",
     "density",
     "paths",
     "convergence",

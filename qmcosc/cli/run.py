@@ -3,7 +3,6 @@
 import click
 
 from qmcosc.cli.job import Job, cluster_options, job_options, open_cluster
-from qmcosc.cli.observables import gap_of
 from qmcosc.cli.options import Settings, seed_option, threads_option
 from qmcosc.cli.output import Output, output_options
 
@@ -36,10 +35,10 @@ def run(
     with open_cluster(cluster) as executor:
         if cluster and executor is None:
             return
-        with output.claimed(checkpoint):
+        with output.claimed(checkpoint, settings.get("potential_file")):
             job = Job(settings)
             report = Single(job.run(seed, threads, executor, checkpoint))
             try:
-                report.gap = gap_of(report.result, settings)
+                report.fit(settings)
             finally:
                 output.deliver(report)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from qmcosc._errors import InputError
 from qmcosc.cli.axis import Value, parse_values
 from qmcosc.cli.convergence import Study
-from qmcosc.cli.observables import GAP_FIT, LIMITS, check_powers, correlator_in, gap_of
+from qmcosc.cli.observables import FITS, GAP_FIT, LIMITS, check_powers, correlator_in, is_level
 from qmcosc.cli.options import MODEL, Settings, among
 from qmcosc.cli.scan_file import series_from
 from qmcosc.cli.series import PROGRAM, Series
@@ -71,15 +71,15 @@ def _fit_series(series: Series, options: Settings) -> None:
         series.values = chosen
     finished = len(series.done) == len(series.values)
     own = among(
-        series.settings, GAP_FIT | LIMITS if finished and "continuum" not in options else GAP_FIT
+        series.settings, FITS | LIMITS if finished and "continuum" not in options else FITS
     )
     fit_options = own | dict(options)
     check_powers(fit_options)
     for value in series.done:
-        series.fit_gap(value, fit_options)
+        series.fit(value, fit_options)
     series.extrapolate(fit_options)
     series.settings = among(series.settings, series.settings.keys() - LIMITS)
-    series.settings |= among(fit_options, GAP_FIT | LIMITS)
+    series.settings |= among(fit_options, FITS | LIMITS)
 
 
 def load_report(paths: Sequence[str], options: Settings) -> Single | Series | Study:
@@ -94,7 +94,7 @@ def load_report(paths: Sequence[str], options: Settings) -> Single | Series | St
     report = parts[0] if len(parts) == 1 else _joined(parts)
     first = report.result if isinstance(report, Single) else report.results[0]
     name = options.get("name", "gap")
-    if name not in first and name.partition("[")[0] not in (*first, "gap"):
+    if name not in first and name.partition("[")[0] not in (*first, "gap") and not is_level(name):
         raise InputError(f"--name {name} is unknown; use one of {list(first)}")
     if among(options, GAP_FIT):
         correlator_in(first, name)
@@ -104,7 +104,7 @@ def load_report(paths: Sequence[str], options: Settings) -> Single | Series | St
                 f"{paths[0]} holds one result, and --continuum and --values need several; "
                 "give a scan, or more files"
             )
-        report.gap = gap_of(report.result, options)
+        report.fit(options)
     else:
         _fit_series(report, options)
     return report

@@ -51,5 +51,5 @@ def scan(
     with open_cluster(cluster) as executor:
         if cluster and executor is None:
             return
-        with output.claimed(checkpoint):
+        with output.claimed(checkpoint, settings.get("potential_file")):
             Sweep(over, values, settings, seed, cluster, checkpoint, output).run(threads, executor)

@@ -23,6 +23,9 @@ def _labels(document: dict[str, Any]) -> tuple[Series, list[Value]]:
         raise InputError("its points do not match its values")
     if len(set(done)) < len(done):
         raise InputError("it has two points at one value")
+    if isinstance(settings.get("order"), list):
+        # The first release kept the Gaussian's permutation under this name.
+        settings = {"permutation" if key == "order" else key: v for key, v in settings.items()}
     fitted = settings.get("continuum", [])
     if not (isinstance(fitted, list) and all(isinstance(name, str) for name in fitted)):
         raise InputError("its continuum limits have no names")

@@ -9,11 +9,12 @@ import numpy as np
 from qmcosc._errors import InputError
 from qmcosc.cli.axis import Value
 from qmcosc.cli.errors import tell, warnings_on_stderr
-from qmcosc.cli.observables import gap_of
+from qmcosc.cli.observables import is_level
 from qmcosc.cli.options import Settings
 from qmcosc.cli.output import Report, columns, plain
 from qmcosc.cli.single import Single, entries
 from qmcosc.models.base import TimeLattice
+from qmcosc.models.in_units import ENERGY_ZERO_NOTE
 from qmcosc.results.integrity import digest, protected
 from qmcosc.results.result import Result
 from qmcosc.stats.estimate import Estimate, with_error
@@ -55,21 +56,23 @@ class Series(Report):
     def label(self, value: Value) -> str:
         return f"at {self.over}={value}, "
 
-    def fit_gap(self, value: Value, fit_options: Settings) -> None:
+    def fit(self, value: Value, fit_options: Settings) -> None:
         """A point whose gap cannot be fitted keeps its other numbers."""
         point = self.points[value]
         with warnings_on_stderr(self.label(value)):
             try:
-                point.gap = gap_of(point.result, fit_options)
+                point.fit(fit_options)
             except InputError as error:
                 tell(f"Warning: {self.label(value)}no gap was fitted: {error}")
 
     def quantity(self, name: str) -> str | Callable[[Result], Estimate]:
         """For the library's fits and plots: a gap as it was fitted here, or an array's entry."""
-        gaps = {id(point.result): point.gap for point in self.points.values()}
+        gaps = {id(point.result): point.fitted.get(name) for point in self.points.values()}
         stem, *index = name.replace("]", "").split("[")
         entry = index and all(stem in r and name in entries(stem, r[stem]) for r in self.results)
-        if not entry and (name != "gap" or None in gaps.values()):
+        if is_level(name) and None in gaps.values():
+            raise InputError(f"some of the points do not tell {name}; use more samples or powers")
+        if not entry and None in gaps.values():
             return name
 
         def pick(result: Result) -> Estimate:
@@ -98,7 +101,7 @@ class Series(Report):
             for name, estimate in result.items():
                 if np.size(estimate.value) <= (1 if name in result.observables else widest):
                     row |= entries(name, estimate)
-            rows.append(row if point.gap is None else row | entries("gap", point.gap))
+            rows.append(row | {name: (fit.value, fit.error) for name, fit in point.fitted.items()})
         return list(dict.fromkeys(name for row in rows for name in row)), rows
 
     def _lattice(self) -> list[str]:
@@ -125,6 +128,9 @@ class Series(Report):
             units = (f"{k} in {unit}" for k in last.harmonic if (unit := last.model.unit_of(k)))
             facts += [("units", ", ".join(units)), ("last point", last.model.heading())]
             facts += [("note", note) for note in last.diagnostics.notes if last.diagnostics.trusted]
+        if rows and (point := [*self.done.values()][-1]).has_units:
+            units = (f"{k} in {unit}" for k in (*lattice, *names) if (unit := point.unit(k)))
+            facts += [("units", ", ".join(units)), ("note", ENERGY_ZERO_NOTE)]
         if missing := len(self.values) - len(rows):
             facts.append(("unfinished", f"{missing} of {len(self.values)} points are not done"))
         facts += [

@@ -2,14 +2,14 @@
 
 import click
 
-from qmcosc.cli.observables import GAP_FIT, LIMITS, with_implied_gap
+from qmcosc.cli.observables import FITS, LIMITS, with_implied_gap
 from qmcosc.cli.options import Settings, bundle
 from qmcosc.cli.output import Output, output_options
 
 files_argument = click.argument("files", nargs=-1, required=True, type=click.Path(readable=False))
 reading_options = bundle(
     "options",
-    GAP_FIT
+    FITS
     | LIMITS
     | {
         "values": {"metavar": "LIST", "help": "Take only these points of a scan."},

@@ -5,12 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from qmcosc.cli.observables import gap_of, levels_of
+from qmcosc.cli.options import Settings
 from qmcosc.cli.output import Report, plain
-from qmcosc.estimators.observables import Correlator, Density
+from qmcosc.estimators.observables import Density, Lagged
+from qmcosc.models.in_units import InUnits
 from qmcosc.results.result import Result
+from qmcosc.results.table import unit_in
 from qmcosc.stats.estimate import Estimate
 
 if TYPE_CHECKING:
+    from qmcosc.fits.levels import LevelsFit
     from qmcosc.fits.spectrum import GapFit
 
 
@@ -27,33 +32,57 @@ def entries(name: str, estimate: Estimate) -> dict[str, tuple[float, float]]:
 class Single(Report):
     result: Result
     gap: "GapFit | None" = None
+    levels: "LevelsFit | None" = None
+
+    def fit(self, options: Settings) -> None:
+        """Make the fits that the options ask for."""
+        self.gap = gap_of(self.result, options)
+        self.levels = levels_of(self.result, options)
+
+    @property
+    def fitted(self) -> dict[str, "GapFit"]:
+        """The gap as "gap", and the levels' as "gap1", "gap2", …"""
+        gaps = enumerate(() if self.levels is None else self.levels.gaps, 1)
+        return ({} if self.gap is None else {"gap": self.gap}) | {f"gap{n}": g for n, g in gaps}
+
+    def unit(self, label: str) -> str:
+        """That of a label of `entries`, or of a fit."""
+        return unit_in(self.result, "gap" if label in self.fitted else label.partition("[")[0])
+
+    @property
+    def has_units(self) -> bool:
+        """Whether it is a particle in real units."""
+        return isinstance(self.result.model, InUnits) and self.result.model.units is not None
 
     @property
     def trusted(self) -> bool:
-        return self.result.diagnostics.trusted and (self.gap is None or self.gap.trusted)
+        return self.result.diagnostics.trusted and all(f.trusted for f in self.fitted.values())
 
     @property
     def warning(self) -> str:
         """The first reason not to trust it."""
         found = self.result.diagnostics
-        notes = self.gap.notes if found.trusted and self.gap is not None else found.notes
+        notes = [n for fit in self.fitted.values() for n in fit.notes] if found.trusted else found.notes
         return notes[0] if notes else ""
 
     def text(self) -> str:
-        if self.gap is None:
-            return str(self.result)
-        notes = (f"note  {note}" for note in self.gap.notes)
-        return "\n".join([str(self.result), "", f"gap   {self.gap.summary()}", *notes])
+        lines = [str(self.result)]
+        if self.gap is not None:
+            unit = f", in {self.unit('gap')}" * self.has_units
+            lines += ["", f"gap   {self.gap.summary()}{unit}", *(f"note  {n}" for n in self.gap.notes)]
+        if self.levels is not None:
+            lines += ["", self.levels.summary(), *(f"note  {n}" for n in self.levels.notes)]
+        return "\n".join(lines)
 
     def document(self) -> dict[str, Any]:
-        fitted = {} if self.gap is None else {"gap": plain(self.gap.to_dict())}
-        return self.result.to_dict() | fitted
+        fits = {"gap": self.gap, "levels": self.levels}
+        return self.result.to_dict() | {k: plain(f.to_dict()) for k, f in fits.items() if f is not None}
 
     def _places(self, name: str) -> list[object]:
         """For each entry, the time of a lag or the centre of a bin."""
         observable, shape = self.result.observables.get(name), np.shape(self.result[name].value)
         places: Any = ""
-        if isinstance(observable, Correlator):
+        if isinstance(observable, Lagged):
             places = self.result.model.spacing * np.arange(shape[-1])
         elif isinstance(observable, Density):
             places = np.convolve(observable.edges, [0.5, 0.5], "valid")
@@ -74,8 +103,9 @@ class Single(Report):
         for name, estimate in self.result.items():
             placed = zip(entries(name, estimate).items(), self._places(name), strict=True)
             rows += [[label, at, *pair, trusted] for (label, pair), at in placed]
-        if self.gap is not None:
-            rows.append(["gap", "", self.gap.value, self.gap.error, self.trusted])
+        rows += [[name, "", fit.value, fit.error, self.trusted] for name, fit in self.fitted.items()]
+        if self.has_units:
+            rows = [[*rows[0], "unit"], *([*row, self.unit(str(row[0]))] for row in rows[1:])]
         if self.result.harmonic:
             further = {"name": ["unit", "harmonic"]} | self.harmonic_cells()
             rows = [row + further.get(str(row[0]), ["", ""]) for row in rows]

@@ -16,7 +16,7 @@ from qmcosc.cli.axis import Value, checked_axis, parse_values, settings_at
 from qmcosc.cli.errors import on_terminal, tell, warnings_on_stderr
 from qmcosc.cli.job import Job
 from qmcosc.cli.meaning import as_asked
-from qmcosc.cli.observables import check_powers
+from qmcosc.cli.observables import check_powers, is_level
 from qmcosc.cli.options import Settings
 from qmcosc.cli.output import Output, check_outs, is_csv
 from qmcosc.cli.saved import read
@@ -71,15 +71,15 @@ class Sweep:
         check_powers(settings)
         if "continuum" not in settings:
             return
-        times = [model.shape[0] * model.spacing for model in models]
+        times = [model.links * model.spacing for model in models]
         if len({m.spacing for m in models}) < 2 or not math.isclose(min(times), max(times)):
             raise InputError(
                 "--continuum needs several spacings at one T; "
-                "give --time, with --over spacing or --over sites"
+                "give --time or --temperature, with --over spacing or --over sites"
             )
-        known = (*models[0].names, "gap")
+        known = (*models[0].names, "gap", *["heat_capacity"] * ("heat_capacity" in settings))
         for name in settings["continuum"]:
-            if name.partition("[")[0] not in known:
+            if name.partition("[")[0] not in known and not is_level(name):
                 raise InputError(f"--continuum {name} is unknown; use one of {', '.join(known)}")
         if len(settings.get("powers", ())) >= len(models):
             raise InputError("--powers needs more spacings than powers; give more --values")
@@ -159,10 +159,10 @@ class Sweep:
         series, due = self._series, 0.0
         try:
             for value in series.done:
-                series.fit_gap(value, series.settings)
+                series.fit(value, series.settings)
             for value in [value for value in series.values if value not in series.points]:
                 series.points[value] = self._run_point(value, threads, executor)
-                series.fit_gap(value, series.settings)
+                series.fit(value, series.settings)
                 if (started := time.perf_counter()) >= due:
                     self._output.save(series, final=False)
                     # Hundreds of quick points must not spend their time on rewriting the file.

@@ -96,6 +96,21 @@ def _one_or_more(text: str) -> float | tuple[float, ...]:
     return tuple(map(float, text.split(","))) if "," in text else float(text)
 
 
+def _places(text: str) -> tuple[float | None, float | None]:
+    """LOW:HIGH, of which either may be empty."""
+    words = (word.strip() for word in text.split(":" if ":" in text else ","))
+    low, high = (None if word.lower() in ("", "none") else float(word) for word in words)
+    return None if low == -math.inf else low, None if high == math.inf else high
+
+
+def _ends(text: str) -> str | tuple[float | None, float | None]:
+    if text.lower() in ("periodic", "open"):
+        return text.lower()
+    if None in (places := _places(text)):
+        raise ValueError(text)
+    return places
+
+
 WHOLE = Parsed("integer", whole, "a whole number such as 8192, 1e6 or 2^13")
 POWERS = Parsed("number,...", lambda text: tuple(map(float, text.split(","))), "a list such as 2,4")
 REAL = Parsed("number", float, "a number such as 0.015 or -1.6e1")
@@ -111,5 +126,7 @@ BINS = Parsed(
     lambda text: evenly(text, ends=1),
     f"LOW:HIGH:BINS with up to {MAX_VALUES - 1} bins, as in -4:4:80",
 )
+DOMAIN = Parsed("low:high", _places, "LOW:HIGH, with nothing for no wall, as in 0:1 or 0:")
+ENDS = Parsed("open|first:last", _ends, "periodic, open, or the places FIRST:LAST, as in 0:1")
 TOLERANCE = Parsed("[name=]number", _tolerance, "a number or NAME=NUMBER, as in 1e-5 or e0=1e-5")
 WINDOW = Parsed("first[:last]", _window, "FIRST or FIRST:LAST, rising times from 0, as in 1.5:4")

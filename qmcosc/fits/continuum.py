@@ -15,7 +15,9 @@ from qmcosc._types import Floats
 from qmcosc.fits._coarseness import coarsest_spacing
 from qmcosc.fits._fit import Fit, from_scatter, run_warnings, scatter, warn
 from qmcosc.fits._series import Quantity, at_fixed_time, measured
+from qmcosc.fits.spectrum import GapFit
 from qmcosc.results.result import Result
+from qmcosc.results.table import unit_in
 from qmcosc.stats.estimate import Estimate, plain
 
 MAX_POWERS = 6
@@ -30,7 +32,7 @@ class ContinuumFit(Fit):
     """The limit in y(a) = `value` + Σ `coefficients` a^`powers`, from `points` at `spacings`.
 
     `systematic` has two parts: `inherited` from the points, and `truncation` for the powers left
-    out. `name` is what was extrapolated.
+    out. `name` is what was extrapolated, and `unit` its unit if the model has any.
     """
 
     name: str
@@ -40,6 +42,7 @@ class ContinuumFit(Fit):
     coefficients: Floats
     inherited: float
     truncation: float
+    unit: str = ""
 
     def curve(self, spacings: Floats) -> Floats:
         """The fitted y(a)."""
@@ -63,7 +66,7 @@ class ContinuumFit(Fit):
         return (
             f"{self._budget()}, terms in {ansatz}; the systematic error is {self.inherited:.2g} "
             f"from the points and {self.truncation:.2g} from the ansatz"
-        )
+        ) + f"; all in {self.unit}" * bool(self.unit)
 
 
 class _Polynomial(NamedTuple):
@@ -126,6 +129,7 @@ def continuum(
         coefficients=plain(fit.solution[1:] @ (values - values[-1])),
         inherited=float(inherited),
         truncation=truncation,
+        unit=unit_in(runs[0], "gap" if isinstance(points[0], GapFit) else label),
     )
     warn(outcome)
     return outcome

@@ -117,12 +117,13 @@ def quiet_levels(result: Result, name: str) -> LevelsFit:
         _levels(model, result[name], block, first, len(blocks))
         for first, block in enumerate(blocks, 1)
     ]
-    free = math.inf if is_absent(model) else model.free_levels()
     gaps: list[GapFit] = []
     notes, limit = run_warnings(result), "it needs more powers, or powers that differ more"
     # In an even potential, odd and even levels take turns.
     while level := next(sequences[len(gaps) % len(blocks)], None):
-        fault = level.fault or (TABLE_TOO_SHORT if len(gaps) + 1 >= free else None)
+        fault, accuracy = level.fault, level.fit.error / level.fit.value
+        if not (fault or is_absent(model)) and model.free_levels(accuracy) <= len(gaps) + 1:
+            fault = TABLE_TOO_SHORT
         if gaps and not fault and level.fit.value < gaps[-1].value - 5 * level.fit.error:
             fault = "its fit lies below the level before it; use more samples or other powers"
         if fault and gaps:
@@ -224,7 +225,8 @@ def _levels(model: Model, matrix: Estimate, block: Ints, first: int, step: int) 
     below: GapFit | None = None
     for rank, vector in enumerate(vectors):
         number = first + step * rank
-        ratio = 1 + _SOFTEST * step / number
+        # The combination is blind to the levels of the others, and sees the next beyond them.
+        ratio = 1 + _SOFTEST * step * (len(vectors) - rank) / number
         prior = Channel(constant=not is_odd, ratio=ratio, quanta=number, harmonic=harmonic)
         correlator, rounding = _projected(matrix, block, vector)
         lines = lines_in(model, correlator, prior, lags, None, rounding)

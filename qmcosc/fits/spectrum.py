@@ -347,6 +347,6 @@ def _warning(model: Model, fit: GapFit, lines: Lines, prior: Channel, spare: flo
             f"the gap's ansatz does not fit (chi2/dof = {fit.chi2:.0f}/{fit.dof}); "
             "start the window later, allow more states, or try another proposal"
         )
-    if not is_absent(model) and model.free_levels() <= prior.quanta:
+    if not is_absent(model) and model.free_levels(fit.error / fit.value) <= prior.quanta:
         return TABLE_TOO_SHORT
     return None

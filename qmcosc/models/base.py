@@ -160,8 +160,9 @@ class Model(ABC):
         where every path is accounted for without it."""
         return None
 
-    def free_levels(self) -> float:
-        """How many of its lowest levels stay clear of walls that the user did not ask for."""
+    def free_levels(self, accuracy: float = 0.0) -> float:
+        """How many of its lowest levels stay clear of walls that the user did not ask for, as far
+        as a relative `accuracy` could show."""
         return float("inf")
 
     @property

@@ -9,6 +9,7 @@ from qmcosc._errors import InputError, InputTypeError
 from qmcosc.models.base import MAX_SITES, Option, TimeLattice
 from qmcosc.units import Units, atomic
 
+ENERGY_ZERO_NOTE = "log_z counts energy from V = 0, and all else from the bottom of the potential"
 _LENGTH_POWERS = {"x": 1, "x2": 2, "xx": 2, "x4": 4}
 
 
@@ -24,7 +25,7 @@ class InUnits(TimeLattice):
 
     spacing: Annotated[float, Option("the lattice spacing a", required=True)] = _FromTemperature("nan")
     units: Annotated[
-        Units | None, Option("of energy, length and mass, as in eV,angstrom,amu", "units")
+        Units | None, Option("of energy, length and mass, as in eV,angstrom,amu", str)
     ] = None
     temperature: Annotated[float | None, Option("in kelvin, in place of the spacing", float)] = None
 
@@ -64,7 +65,7 @@ class InUnits(TimeLattice):
             return ""
         if name in ("t", "spacing"):
             return f"hbar/{self.units.energy}" if "/" not in self.units.energy else f"hbar/({self.units.energy})"
-        is_energy = name in ("e0", "gap", "levels")
+        is_energy = name in ("e0", "levels") or name.rstrip("12345678") == "gap"
         return self.units.energy if is_energy else self.length_to(_LENGTH_POWERS.get(name, 0))
 
     def _kelvin(self, units: Units) -> float:

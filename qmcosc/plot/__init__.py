@@ -6,6 +6,7 @@ whose ending is .png, .pdf or .svg.
 
 from qmcosc.plot._correlators import correlator, effective_mass
 from qmcosc.plot._figure import save
+from qmcosc.plot._levels import levels
 from qmcosc.plot._molecules import isotope_ratio, quantum_correction
 from qmcosc.plot._positions import density, paths
 from qmcosc.plot._series import continuum, convergence, scan
@@ -17,6 +18,7 @@ __all__ = [
     "density",
     "effective_mass",
     "isotope_ratio",
+    "levels",
     "paths",
     "quantum_correction",
     "save",

@@ -8,21 +8,40 @@ import numpy as np
 
 from qmcosc._errors import InputTypeError
 from qmcosc._files import FilePath
+from qmcosc._types import Flags, Floats
 from qmcosc.estimators.observables import Correlator
 from qmcosc.fits import spectrum
+from qmcosc.fits._fit import checked_result
 from qmcosc.fits.spectrum import GapFit
-from qmcosc.plot._figure import Canvas, colour, only, raised, row_label
+from qmcosc.plot._figure import Canvas, colour, only, raised, row_label, with_unit
 from qmcosc.results.result import Result
+from qmcosc.results.table import unit_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+_NOISIER = 10
 
 
 def _trusted(result: Result, fit: GapFit | None) -> bool:
     if not isinstance(fit, GapFit | None):
         raise InputTypeError(f"fit={fit!r} is no fit of a gap; use what fit_gap returns, or None")
     return result.diagnostics.trusted if fit is None else fit.trusted
+
+
+def _time(result: Result) -> str:
+    return with_unit("t", unit_in(result, "t"))
+
+
+def _clear(values: Floats, errors: Floats) -> Flags:
+    """The effective masses that may set the axis: those whose errors are small beside the change
+    among the best of them, or near the least."""
+    usable = errors < 0.1 * values
+    if not usable.any():
+        return usable
+    best = errors <= _NOISIER * errors[usable].min()
+    return usable & (best | (errors < np.ptp(values[usable & best]) / 4))
 
 
 def _formula(result: Result, name: str) -> str:
@@ -66,7 +85,7 @@ def correlator(
     if values.max() > 20 * max(values.min(), errors.max()):
         canvas.ax.set_yscale("log")
         canvas.ax.set_ylim(bottom=max(values.min(), errors.min()) / 2)
-    return canvas.finish("t", _formula(result, name), trusted=trusted)
+    return canvas.finish(_time(result), with_unit(_formula(result, name), unit_in(result, name)), trusted=trusted)
 
 
 def effective_mass(
@@ -81,18 +100,19 @@ def effective_mass(
 
     Args:
         result: A run of `estimate` or `hmc` that measured a `Correlator`.
-        name: That correlator's name. None takes the only one.
+        name: That correlator's name, or that of your own function. None takes the only one.
         fit: What `fit_gap` returned for it, to draw as a band. None draws the points alone.
         ax: The matplotlib axes to draw on. None makes a new figure.
         path: A .png, .pdf or .svg file to save the figure in as well.
     """
-    name = only(result, Correlator, name)
+    if name is None or not callable(checked_result(result).observables.get(name)):
+        name = only(result, Correlator, name)
     trusted, masses = _trusted(result, fit), spectrum.effective_mass(result, name)
     canvas = Canvas(ax, path)
     values, errors = np.atleast_2d(masses.value, masses.error)
     for row, (value, error) in enumerate(zip(values, errors, strict=True)):
         canvas.points(masses.times, value, error, row_label(row, len(values)), row)
-    clear = errors < 0.1 * values
+    clear = np.array([_clear(*row) for row in zip(values, errors, strict=True)])
     levels = values[clear]
     if fit is not None:
         low, high = fit.value - fit.error, fit.value + fit.error
@@ -107,4 +127,9 @@ def effective_mass(
     elif len(levels):
         margin = 0.1 * np.ptp(levels) + 3 * np.median(errors[clear])
         canvas.ax.set_ylim(max(levels.min() - margin, 0), levels.max() + margin)
-    return canvas.finish("t", "effective mass", trusted=trusted)
+    if len(levels):
+        # Past the last bar that fits the axis there is nothing to read.
+        legible = masses.times[(errors < np.ptp(canvas.ax.get_ylim())).any(axis=0)]
+        canvas.ax.set_xlim(0, legible.max(initial=0) + 2 * result.model.spacing)
+    ylabel = with_unit("effective mass", unit_in(result, "gap"))
+    return canvas.finish(_time(result), ylabel, trusted=trusted)

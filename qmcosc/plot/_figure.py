@@ -34,6 +34,7 @@ _SYMBOLS = {
     "q2": "⟨Q²⟩",
     "phi2": "⟨φ²⟩",
     "chi2": "χ₂",
+    "heat_capacity": "C/k",
     "binder": "Binder cumulant",
 }
 # A user's names must reach neither mathtext nor TeX.
@@ -42,6 +43,11 @@ PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 def symbol(name: str) -> str:
     return _SYMBOLS.get(name, name)
+
+
+def with_unit(label: str, unit: str) -> str:
+    """An axis's label."""
+    return f"{label}, {unit}" if unit else label
 
 
 def raised(power: int) -> str:
@@ -98,6 +104,7 @@ class Canvas:
         elif not isinstance(ax, Axes):
             raise InputTypeError(f"ax is a {type(ax).__name__}; use one matplotlib Axes, or None")
         self.ax, self._path = ax, path
+        self.has_backdrop = False  # if so, the legend gets a ground of its own
         self._entries: list[tuple[Any, str]] = []
 
     def name(self, artist: Any, label: str | None) -> None:
@@ -126,10 +133,12 @@ class Canvas:
         )
         self.name(marks, label)
 
-    def curve(self, x: ArrayLike, y: ArrayLike, label: str | None, shade: str = "0.25") -> None:
-        self.name(self.ax.plot(x, y, color=shade, linewidth=1)[0], label)
+    def curve(
+        self, x: ArrayLike, y: ArrayLike, label: str | None, shade: str = "0.25", style: str = "-"
+    ) -> None:
+        self.name(self.ax.plot(x, y, color=shade, linewidth=1, linestyle=style)[0], label)
 
-    def finish(self, xlabel: str, ylabel: str, *, trusted: bool = True) -> Figure:
+    def finish(self, xlabel: str, ylabel: str, *, trusted: bool = True, legend: Any = "best") -> Figure:
         self.ax.set_xlabel(xlabel, **PLAIN)
         self.ax.set_ylabel(ylabel, **PLAIN)
         if self.ax.get_yscale() == "linear":
@@ -138,13 +147,15 @@ class Canvas:
             self.ax.set_title("not to be trusted: see the warning", color=colour(1), size="small")
         if entries := self._entries[-_MOST_ENTRIES:]:
             # Set afterwards, since a legend drops a label that starts with an underscore.
-            legend = self.ax.legend(
+            box = self.ax.legend(
                 [artist for artist, _ in entries],
                 ["-"] * len(entries),
-                frameon=False,
+                loc=legend,
+                frameon=self.has_backdrop,
+                edgecolor="none",
                 fontsize="small",
             )
-            for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+            for text, (_, label) in zip(box.get_texts(), entries, strict=True):
                 text.set(text=label, **PLAIN)
         # In a subfigure, `ax.figure` is not yet the one that can be saved.
         figure: Figure = self.ax.figure.figure

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import warnings
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,20 +17,25 @@ from qmcosc._types import Floats
 from qmcosc.engine.paths import sample
 from qmcosc.estimators.observables import Density
 from qmcosc.models import Model
-from qmcosc.models.base import checked_model
+from qmcosc.models.base import MAX_SITES, checked_model
 from qmcosc.models.exact import exact as exact_values
+from qmcosc.models.in_units import InUnits
 from qmcosc.models.molecule.base import Molecular
 from qmcosc.models.molecule.distribution import Distribution
-from qmcosc.plot._figure import Canvas, colour, only, row_label
+from qmcosc.models.particle import OneCoordinate
+from qmcosc.plot._figure import PLAIN, Canvas, colour, only, row_label, with_unit
+from qmcosc.plot._potential import draw_potential, has_potential, potential_curve
 from qmcosc.plot._picture import add_picture
 from qmcosc.proposals import Proposal
 from qmcosc.results.result import Result
+from qmcosc.results.table import unit_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 MAX_PATHS = 64
+_FINER = 256
 _CURVE_BINS, _POOL, _POOL_NUMBERS = 400, 4096, 2**24
 
 
@@ -37,9 +43,35 @@ def _centres(edges: Floats) -> Floats:
     return np.asarray((edges[1:] + edges[:-1]) / 2)
 
 
+def _nearly_continuous(model: OneCoordinate) -> OneCoordinate:
+    """On a lattice so fine that no figure could tell it from the continuum."""
+    factor = min(_FINER, MAX_SITES // model.sites)
+    by_kelvin = getattr(model, "temperature", None) is not None
+    spacing: dict[str, Any] = {} if by_kelvin else {"spacing": model.spacing / factor}
+    return replace(model, sites=model.sites * factor, **spacing)
+
+
+def _add_potential(canvas: Canvas, model: OneCoordinate, edges: Floats, heights: Floats) -> None:
+    """On a second axis, which reaches a little above V at the edge of the density."""
+    x, v = potential_curve(model, edges[0], edges[-1])
+    held = np.interp(x, _centres(edges), heights) >= 0.01 * np.nanmax(heights)
+    rise = float(np.max(v[held] - model.profile.minimum, initial=0)) or 1 / model.time
+    behind = canvas.ax.twinx()
+    line = draw_potential(behind, model, edges[0], edges[-1], model.profile.minimum + 1.5 * rise)
+    behind.set_ylabel(with_unit("V", model.unit_of("e0")), color="0.4", **PLAIN)
+    behind.tick_params(direction="in", colors="0.4")
+    # The points and the legend stay in front.
+    canvas.ax.set_zorder(behind.get_zorder() + 1)
+    canvas.ax.patch.set_visible(False)
+    canvas.ax.tick_params(right=False)
+    canvas.name(line, "potential")
+    canvas.has_backdrop = True
+
+
 def _exact_curves(model: Model, edges: Floats) -> Floats:
     try:
-        return np.atleast_2d(exact_values(model, {"curve": Density(edges=edges)})["curve"])
+        with warnings.catch_warnings(action="ignore", category=ReliabilityWarning):
+            return np.atleast_2d(exact_values(model, {"curve": Density(edges=edges)})["curve"])
     except InputError:
         # The model cannot be solved, or was saved without its function.
         return np.empty((0, len(edges) - 1))
@@ -50,6 +82,8 @@ def density(
     name: str | None = None,
     *,
     exact: bool = True,
+    continuum: bool = True,
+    potential: bool = True,
     ax: Axes | None = None,
     path: FilePath | None = None,
 ) -> Figure:
@@ -61,11 +95,14 @@ def density(
         result: A run of `estimate` or `hmc` that measured a `Density`.
         name: That density's name. None takes the only one.
         exact: Whether to add the exact curve of the same lattice, if the model can be solved.
+        continuum: For one particle, whether to add that of the continuum too, if `exact` is on.
+        potential: For one particle, whether to draw its potential and walls, on a second axis.
         ax: The matplotlib axes to draw on. None makes a new figure.
         path: A .png, .pdf or .svg file to save the figure in as well.
     """
     name = only(result, Density, name)
-    flag("exact", exact)
+    for setting, value in {"exact": exact, "continuum": continuum, "potential": potential}.items():
+        flag(setting, value)
     wanted, xlabel, title = result.observables[name], result.model.symbol, None
     if isinstance(wanted, Distribution):
         exact, xlabel = False, wanted.label(result.model.molecule)
@@ -84,8 +121,16 @@ def density(
         fine = np.linspace(edges[0], edges[-1], _CURVE_BINS + 1)
         for row, curve in enumerate(_exact_curves(result.model, fine)):
             canvas.curve(_centres(fine), curve, None if row else "exact")
+        if continuum and has_potential(result.model):
+            for curve in _exact_curves(_nearly_continuous(result.model), fine):
+                canvas.curve(_centres(fine), curve, "continuum", colour(1), "--")
     canvas.ax.set_ylim(0, 1.3 * float(np.nanmax(heights + errors)))
-    return canvas.finish(counted or xlabel, "density", trusted=result.diagnostics.trusted)
+    if potential and has_potential(result.model):
+        _add_potential(canvas, result.model, edges, heights[0])
+    if isinstance(result.model, InUnits):
+        xlabel = with_unit(xlabel, result.model.unit_of("x"))
+    ylabel = with_unit("density", unit_in(result, name))
+    return canvas.finish(counted or xlabel, ylabel, trusted=result.diagnostics.trusted)
 
 
 def paths(
@@ -128,8 +173,9 @@ def paths(
             ReliabilityWarning,
             stacklevel=2,
         )
-    rings = np.concatenate([picked, picked[:, :1]], axis=1).reshape(n, model.shape[0] + 1, -1)
-    times = np.arange(model.shape[0] + 1) * model.spacing
+    # A ring is drawn closed.
+    steps = np.arange(model.links + 1)
+    rings, times = picked[:, steps % model.shape[0]].reshape(n, len(steps), -1), steps * model.spacing
     for index, ring in enumerate(model.curves(rings)):
         for row, curve in enumerate(ring.T):
             label = None if index else row_label(row, ring.shape[1])
@@ -142,4 +188,5 @@ def paths(
         return canvas.finish("imaginary time, fs", moved, trusted=trusted)
     if (plane := model.picture(picked[0])) is not None:
         add_picture(canvas.ax, plane, model.symbol, widen=ax is None)
-    return canvas.finish("t", f"{model.symbol}(t)", trusted=trusted)
+    ylabel = with_unit(f"{model.symbol}(t)", model.unit_of("x"))
+    return canvas.finish(with_unit("t", model.unit_of("t")), ylabel, trusted=trusted)

@@ -15,8 +15,9 @@ from qmcosc.fits._fit import Fit
 from qmcosc.fits._series import Quantity, checked_results, differences, measured
 from qmcosc.fits.continuum import ContinuumFit
 from qmcosc.fits.convergence import Convergence
-from qmcosc.plot._figure import Canvas, colour, raised, symbol
+from qmcosc.plot._figure import Canvas, colour, raised, symbol, with_unit
 from qmcosc.results.result import Result
+from qmcosc.results.table import unit_in
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -119,9 +120,9 @@ def scan(
         if rows.any():
             places_shown, values, errors = table[rows][np.argsort(table[rows, 0])].T
             canvas.points(places_shown, values, errors, legend, index)
-    unit = runs[0].model.unit_of(label) if label in runs[0].harmonic else ""
-    xlabel += ", K" * (xlabel == "temperature" and bool(runs[0].harmonic))
-    return canvas.finish(xlabel, symbol(label) + f", {unit}" * bool(unit))
+    in_kelvin = xlabel == "temperature" and getattr(runs[0].model, "units", runs[0].harmonic)
+    xlabel = with_unit(xlabel, "K" if in_kelvin else unit_in(runs[0], xlabel))
+    return canvas.finish(xlabel, with_unit(symbol(label), unit_in(runs[0], label)))
 
 
 def continuum(fit: ContinuumFit, *, ax: Axes | None = None, path: FilePath | None = None) -> Figure:
@@ -143,7 +144,7 @@ def continuum(fit: ContinuumFit, *, ax: Axes | None = None, path: FilePath | Non
     canvas.curve(fine, fit.curve(fine ** (1 / power)), label)
     canvas.points([0], [fit.value], [fit.error], f"continuum: {fit}", 1)
     canvas.ax.locator_params(axis="x", nbins=6)
-    return canvas.finish(_power_of_a(power), symbol(fit.name), trusted=fit.trusted)
+    return canvas.finish(_power_of_a(power), with_unit(symbol(fit.name), fit.unit), trusted=fit.trusted)
 
 
 def _power_of_a(power: float) -> str:

@@ -53,12 +53,20 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+def unit_for(model: object, name: str, observable: object) -> str:
+    """That of a particle's value, which is its model's own unless there is an `observable`."""
+    if not isinstance(model, InUnits):
+        return ""
+    if observable is None:
+        return model.unit_of(name)
+    return model.length_to(observable.length_power) if isinstance(observable, Compiled) else ""
+
+
 def unit_in(result: Contents, name: str) -> str:
     """The unit of one of a result's values, if it has any."""
-    model, observable = result.model, result.observables.get(name)
-    if isinstance(model, InUnits) and observable is not None:
-        return model.length_to(observable.length_power) if isinstance(observable, Compiled) else ""
-    return model.unit_of(name) if name in result.harmonic or isinstance(model, InUnits) else ""
+    if name in result.harmonic:
+        return str(result.model.unit_of(name))
+    return unit_for(result.model, name, result.observables.get(name))
 
 
 def _values(result: Contents) -> list[tuple[str, str]]:

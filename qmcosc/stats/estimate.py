@@ -112,6 +112,7 @@ class Estimate:
             np.arange(values.size).reshape(self.value.shape),
             formatter={"int": lambda i: with_error(values[i], errors[i])},
             threshold=16,
+            edgeitems=3 if self.value.ndim < 3 else 1,
             max_line_width=88,
         )
 

@@ -327,10 +327,10 @@ class Particle(InUnits, OneCoordinate):
 
         return height
 
-    def free_levels(self) -> float:
+    def free_levels(self, accuracy: float = 0.0) -> float:
         from qmcosc.models.particle.contact import free_levels
 
-        return free_levels(self.track, self._soft_sides) if self._soft_sides else math.inf
+        return free_levels(self.track, self._soft_sides, accuracy) if self._soft_sides else math.inf
 
     def solve(self) -> "Solution":
         solution = super().solve()

@@ -15,6 +15,8 @@ from qmcosc.proposals.squaring import survey
 # A wall counts as reached if a site is within a quarter of the paths' width of it more often than
 # this. It then moves the energy by a few parts in a million.
 _REACHED = 1e-7
+# A wall moves a level, relative to its energy, by less than this times that share.
+_SHIFT_PER_SHARE = 100.0
 # A lattice keeps its sites further from a singular wall than the continuum does, so that counts
 # from so many widths away.
 _NEAR = 1.5
@@ -25,26 +27,27 @@ def _width(x: Floats, probabilities: Floats) -> float:
     return math.sqrt(probabilities @ (x - probabilities @ x) ** 2)
 
 
-def _is_reached(
+def _share_near(
     track: Track, side: int, xi: Floats, probabilities: Floats, widths: float = 0.25
-) -> bool:
+) -> float:
     near = np.abs(xi - track.standard(track.domain)[side]) < widths * _width(xi, probabilities)
-    return bool(probabilities[near].sum() > _REACHED)
+    return float(probabilities[near].sum())
 
 
 def reached_sides(track: Track, widths: float = 0.25) -> list[int]:
     """Of the domain's two sides, 0 and 1, those whose wall the paths come so many widths near."""
     powers = survey(track.necklace)
-    return [k for k in (0, 1) if _is_reached(track, k, powers.x, powers.probabilities, widths)]
+    shares = [_share_near(track, side, powers.x, powers.probabilities, widths) for side in (0, 1)]
+    return [side for side in (0, 1) if shares[side] > _REACHED]
 
 
-def free_levels(track: Track, sides: list[int]) -> int:
-    """How many of the lowest levels stay clear of these sides of the domain."""
+def free_levels(track: Track, sides: list[int], accuracy: float) -> int:
+    """How many of the lowest levels these sides of the domain move by less than the `accuracy`."""
     wider, operator = lowest_levels(track, 1e-4)
-    (basis,) = operator.basis.axes
+    (basis,), most = operator.basis.axes, max(_REACHED, accuracy / _SHIFT_PER_SHARE)
     for level, state in enumerate((basis.on_nodes @ operator.vectors[:, :LEVELS]).T):
         masses = basis.weights * operator.boltzmann * state**2
-        if any(_is_reached(wider, side, basis.nodes, masses / masses.sum()) for side in sides):
+        if any(_share_near(wider, k, basis.nodes, masses / masses.sum()) > most for k in sides):
             return level
     return LEVELS
 
