@@ -14,7 +14,7 @@ typedef struct {
     int sites, tempered; /* the first `tempered` steps are traced, with wide tails */
     int is_ring, count;  /* whether the path is closed, and how many steps there are */
     const int *steps;    /* [step][site, left, right, joint] */
-    const double *pins; /* where the first site and the last stay, or NULL */
+    const double *pins;  /* where the first site and the last stay, or NULL */
     Joint *joints;
     const double *tilt; /* ln of the factor by which site 0's density favours each node */
     double levels[SCORES];

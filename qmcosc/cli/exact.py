@@ -38,6 +38,8 @@ def exact(model: "Model", observables: dict[str, Any], as_json: bool) -> None:
             max_line_width=100,
             prefix=" " * width,
         )
-        click.echo(f"{name.ljust(width)}{text} {unit_for(model, name, observables.get(name))}".rstrip())
+        click.echo(
+            f"{name.ljust(width)}{text} {unit_for(model, name, observables.get(name))}".rstrip()
+        )
     if isinstance(model, InUnits) and model.units is not None:
         click.echo(f"{'note'.ljust(width)}{ENERGY_ZERO_NOTE}")

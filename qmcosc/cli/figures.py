@@ -37,7 +37,9 @@ _NEEDS = {
 def _of_series(series: Series) -> Iterator[_Offer]:
     names, rows = series.numbers()
     names = [name for name in names if all(name in row for row in rows)]
-    at_fixed_time = series.over in ("spacing", "sites") and bool({"time", "temperature"} & {*series.settings})
+    at_fixed_time = series.over in ("spacing", "sites") and bool(
+        {"time", "temperature"} & {*series.settings}
+    )
     if at_fixed_time and "gap" in names and len(rows) > 2 and not series.limits:
         series.extrapolate({"continuum": ["gap"]})
     for name, limit in series.limits.items():

@@ -103,7 +103,9 @@ def check_gap(model: "Model", observables: dict[str, Any], settings: Settings) -
     if among(settings, LEVELS_FIT):
         from qmcosc.fits.levels import check_levels
 
-        observables["matrix"].estimator(model.core_action)  # It refuses a model that it does not suit.
+        observables["matrix"].estimator(
+            model.core_action
+        )  # It refuses a model that it does not suit.
         check_levels(model, observables["matrix"])
 
 

@@ -163,7 +163,11 @@ def _with_table(given: dict[str, Any]) -> dict[str, Any]:
         if columns is not None:
             raise InputError("--columns are those of a table; add --potential-file")
         return given
-    if "potential" in given or "coordinates" in given or given.get("model", "particle") != "particle":
+    if (
+        "potential" in given
+        or "coordinates" in given
+        or given.get("model", "particle") != "particle"
+    ):
         raise InputError(
             "--potential-file is the potential of one particle; leave out --potential, "
             "--coordinates and --model"

@@ -70,9 +70,7 @@ def _fit_series(series: Series, options: Settings) -> None:
             raise InputError(f"there is no point at {series.over}={absent[0]}; use some of {held}")
         series.values = chosen
     finished = len(series.done) == len(series.values)
-    own = among(
-        series.settings, FITS | LIMITS if finished and "continuum" not in options else FITS
-    )
+    own = among(series.settings, FITS | LIMITS if finished and "continuum" not in options else FITS)
     fit_options = own | dict(options)
     check_powers(fit_options)
     for value in series.done:

@@ -62,21 +62,29 @@ class Single(Report):
     def warning(self) -> str:
         """The first reason not to trust it."""
         found = self.result.diagnostics
-        notes = [n for fit in self.fitted.values() for n in fit.notes] if found.trusted else found.notes
+        notes = (
+            [n for fit in self.fitted.values() for n in fit.notes] if found.trusted else found.notes
+        )
         return notes[0] if notes else ""
 
     def text(self) -> str:
         lines = [str(self.result)]
         if self.gap is not None:
             unit = f", in {self.unit('gap')}" * self.has_units
-            lines += ["", f"gap   {self.gap.summary()}{unit}", *(f"note  {n}" for n in self.gap.notes)]
+            lines += [
+                "",
+                f"gap   {self.gap.summary()}{unit}",
+                *(f"note  {n}" for n in self.gap.notes),
+            ]
         if self.levels is not None:
             lines += ["", self.levels.summary(), *(f"note  {n}" for n in self.levels.notes)]
         return "\n".join(lines)
 
     def document(self) -> dict[str, Any]:
         fits = {"gap": self.gap, "levels": self.levels}
-        return self.result.to_dict() | {k: plain(f.to_dict()) for k, f in fits.items() if f is not None}
+        return self.result.to_dict() | {
+            k: plain(f.to_dict()) for k, f in fits.items() if f is not None
+        }
 
     def _places(self, name: str) -> list[object]:
         """For each entry, the time of a lag or the centre of a bin."""
@@ -103,7 +111,9 @@ class Single(Report):
         for name, estimate in self.result.items():
             placed = zip(entries(name, estimate).items(), self._places(name), strict=True)
             rows += [[label, at, *pair, trusted] for (label, pair), at in placed]
-        rows += [[name, "", fit.value, fit.error, self.trusted] for name, fit in self.fitted.items()]
+        rows += [
+            [name, "", fit.value, fit.error, self.trusted] for name, fit in self.fitted.items()
+        ]
         if self.has_units:
             rows = [[*rows[0], "unit"], *([*row, self.unit(str(row[0]))] for row in rows[1:])]
         if self.result.harmonic:

@@ -33,7 +33,9 @@ _LOG_NEGLIGIBLE = -40.0
 
 def far_fault(model: Model, estimates: Mapping[str, Estimate]) -> str | None:
     """Which values the paths on a far plateau may move by more than their error, if any."""
-    if (height := model.far_potential()) is None or not isinstance(field := model.core_action, Field):
+    if (height := model.far_potential()) is None or not isinstance(
+        field := model.core_action, Field
+    ):
         return None
     values = {name: np.asarray(estimate.value) for name, estimate in estimates.items()}
     mean = np.atleast_1d(values["x"])

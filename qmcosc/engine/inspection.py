@@ -103,7 +103,9 @@ class _Inspection:
                 if isinstance(wanted, Lagged):
                     values = wanted.values(readout.action, values)
                 elif isinstance(wanted, HeatCapacity):
-                    changes = wanted.changes(readout.action, self._means[readout.places[name]], values)
+                    changes = wanted.changes(
+                        readout.action, self._means[readout.places[name]], values
+                    )
                     values = (weights * changes)[:, None]
                 self.watches[name].add(weights, values)
 

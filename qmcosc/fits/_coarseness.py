@@ -87,7 +87,11 @@ def coarsest_spacing(model: Model) -> float | None:
         # A singular wall has transitions of every energy, and powers of its own for them.
         track, shape = model.track, model.track.profile
         ends = shape.low, shape.high
-        lines = [] if has_singular_wall(track) else [_transitions(track.table, ends, track.link, track.sites)]
+        lines = (
+            []
+            if has_singular_wall(track)
+            else [_transitions(track.table, ends, track.link, track.sites)]
+        )
     else:
         return None
     for transitions in lines:

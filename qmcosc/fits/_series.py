@@ -75,7 +75,9 @@ def at_fixed_time(results: Iterable[Result]) -> list[Result]:
     runs = sorted(runs, key=lambda run: -run.model.spacing)
     model = runs[0].model
     if other := [name for name in differences(runs) if name not in ("sites", "spacing")]:
-        raise InputError(f"the results differ in {other[0]}; vary the spacing alone, at a fixed total time")
+        raise InputError(
+            f"the results differ in {other[0]}; vary the spacing alone, at a fixed total time"
+        )
     if not model.artefact_powers:
         raise InputError(f"{type(model).__name__} has no spacing to extrapolate; use another model")
     for run in runs:

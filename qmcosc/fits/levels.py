@@ -236,7 +236,9 @@ def _levels(model: Model, matrix: Estimate, block: Ints, first: int, step: int) 
         below = fit
 
 
-def _fault(fit: GapFit, index: int, below: GapFit | None, prior: Channel, misfits: bool) -> str | None:
+def _fault(
+    fit: GapFit, index: int, below: GapFit | None, prior: Channel, misfits: bool
+) -> str | None:
     if not fit.error < WORST_ERROR * fit.value:
         return "noise hides it; use more samples, more powers or a finer lattice"
     shares = fit.amplitudes / np.abs(fit.amplitudes).sum()
@@ -246,5 +248,7 @@ def _fault(fit: GapFit, index: int, below: GapFit | None, prior: Channel, misfit
     if shares[index] < _PURE or fit.value < floor or shares[skipped].sum() > faint:
         return "the powers do not single it out; use more of them, from 1 on with none left out"
     if misfits:
-        return f"its ansatz does not fit (chi2/dof = {fit.chi2:.0f}/{fit.dof}); try another proposal"
+        return (
+            f"its ansatz does not fit (chi2/dof = {fit.chi2:.0f}/{fit.dof}); try another proposal"
+        )
     return None

@@ -221,7 +221,12 @@ def lags_within(model: Model, count: int, window: tuple[float, float | None] | N
 
 
 def _fit_row(
-    result: Result, measured: Measured, prior: Channel, row: int | None, lags: range, states: int | None
+    result: Result,
+    measured: Measured,
+    prior: Channel,
+    row: int | None,
+    lags: range,
+    states: int | None,
 ) -> GapFit:
     correlator = measured.estimate
     rounding = 4e-15 * np.abs(correlator.value).max()
@@ -237,7 +242,12 @@ def _fit_row(
 
 
 def lines_in(
-    model: Model, correlator: Estimate, prior: Channel, lags: range, states: int | None, rounding: float
+    model: Model,
+    correlator: Estimate,
+    prior: Channel,
+    lags: range,
+    states: int | None,
+    rounding: float,
 ) -> Lines:
     """Those of one correlator, whose values each have this `rounding`."""
     data = Data(
@@ -251,7 +261,9 @@ def lines_in(
     return fit_lines(data, states, lambda lines: _expected(lines, prior))
 
 
-def fit_of_line(lines: Lines, index: int, prior: Channel, correlator: Estimate, lags: range) -> GapFit:
+def fit_of_line(
+    lines: Lines, index: int, prior: Channel, correlator: Estimate, lags: range
+) -> GapFit:
     """The energy of one of a correlator's lines, with its whole error."""
     data = lines.data
     gap, response = lines.energies[index], lines.response(index)

@@ -23,7 +23,9 @@ class InUnits(TimeLattice):
     """With `units`, ħ = 1 still, so times are inverse energies. A `temperature` with no units
     implies the default ones."""
 
-    spacing: Annotated[float, Option("the lattice spacing a", required=True)] = _FromTemperature("nan")
+    spacing: Annotated[float, Option("the lattice spacing a", required=True)] = _FromTemperature(
+        "nan"
+    )
     units: Annotated[
         Units | None, Option("of energy, length and mass, as in eV,angstrom,amu", str)
     ] = None
@@ -38,11 +40,15 @@ class InUnits(TimeLattice):
             beta = atomic(units.energy) / (kelvin * atomic("K"))
             spacing = beta / integer("sites", self.sites, 1, MAX_SITES)
             # A saved model has both.
-            if given and not math.isclose(magnitude("spacing", self.spacing), spacing, rel_tol=1e-7):
+            if given and not math.isclose(
+                magnitude("spacing", self.spacing), spacing, rel_tol=1e-7
+            ):
                 raise InputError("temperature takes the place of spacing; give one of the two")
             store(self, units=units, temperature=kelvin, spacing=self.spacing if given else spacing)
         elif not given and math.isnan(self.spacing):
-            raise InputTypeError(f"{type(self).__name__} needs a spacing, or a temperature in kelvin")
+            raise InputTypeError(
+                f"{type(self).__name__} needs a spacing, or a temperature in kelvin"
+            )
         super().__post_init__()
         if self.temperature is not None:
             store(self, spacing=_FromTemperature(self.spacing))
@@ -64,7 +70,11 @@ class InUnits(TimeLattice):
         if self.units is None:
             return ""
         if name in ("t", "spacing"):
-            return f"hbar/{self.units.energy}" if "/" not in self.units.energy else f"hbar/({self.units.energy})"
+            return (
+                f"hbar/{self.units.energy}"
+                if "/" not in self.units.energy
+                else f"hbar/({self.units.energy})"
+            )
         is_energy = name in ("e0", "levels") or name.rstrip("12345678") == "gap"
         return self.units.energy if is_energy else self.length_to(_LENGTH_POWERS.get(name, 0))
 

@@ -85,7 +85,9 @@ def correlator(
     if values.max() > 20 * max(values.min(), errors.max()):
         canvas.ax.set_yscale("log")
         canvas.ax.set_ylim(bottom=max(values.min(), errors.min()) / 2)
-    return canvas.finish(_time(result), with_unit(_formula(result, name), unit_in(result, name)), trusted=trusted)
+    return canvas.finish(
+        _time(result), with_unit(_formula(result, name), unit_in(result, name)), trusted=trusted
+    )
 
 
 def effective_mass(

@@ -138,7 +138,9 @@ class Canvas:
     ) -> None:
         self.name(self.ax.plot(x, y, color=shade, linewidth=1, linestyle=style)[0], label)
 
-    def finish(self, xlabel: str, ylabel: str, *, trusted: bool = True, legend: Any = "best") -> Figure:
+    def finish(
+        self, xlabel: str, ylabel: str, *, trusted: bool = True, legend: Any = "best"
+    ) -> Figure:
         self.ax.set_xlabel(xlabel, **PLAIN)
         self.ax.set_ylabel(ylabel, **PLAIN)
         if self.ax.get_yscale() == "linear":

@@ -58,7 +58,9 @@ def levels(
     """
     name, model = only(result, CorrelatorMatrix, name), result.model
     if not isinstance(fit, LevelsFit | None):
-        raise InputTypeError(f"fit={fit!r} is no fit of levels; use what fit_levels returns, or None")
+        raise InputTypeError(
+            f"fit={fit!r} is no fit of levels; use what fit_levels returns, or None"
+        )
     canvas, fit = Canvas(ax, path), fit or fit_levels(result, name)
     known = has_potential(model)
     ground = result["e0"].value + (model.profile.minimum if known else 0.0)
@@ -69,7 +71,9 @@ def levels(
     exact = ground + _exact_gaps(model) if known else np.empty(0)
     for index, (energy, error, text) in enumerate(rungs):
         span = _allowed(model, energy) if known else (low, high)
-        canvas.ax.fill_between(span, energy - error, energy + error, color=colour(0), alpha=0.3, lw=0)
+        canvas.ax.fill_between(
+            span, energy - error, energy + error, color=colour(0), alpha=0.3, lw=0
+        )
         canvas.curve(span, [energy] * 2, None if index else "measured", colour(0))
         canvas.ax.text(high + 0.08 * (high - low), energy, text, va="center", size="small", **PLAIN)
         if 0 < index <= len(exact):
@@ -81,4 +85,6 @@ def levels(
         canvas.ax.set_xticks([])
     canvas.ax.set_xlim(low - margin, high + 7 * margin)
     xlabel = with_unit("x", model.unit_of("x")) if known else ""
-    return canvas.finish(xlabel, with_unit("energy", fit.unit), trusted=fit.trusted, legend="upper right")
+    return canvas.finish(
+        xlabel, with_unit("energy", fit.unit), trusted=fit.trusted, legend="upper right"
+    )

@@ -24,8 +24,8 @@ from qmcosc.models.molecule.base import Molecular
 from qmcosc.models.molecule.distribution import Distribution
 from qmcosc.models.particle import OneCoordinate
 from qmcosc.plot._figure import PLAIN, Canvas, colour, only, row_label, with_unit
-from qmcosc.plot._potential import draw_potential, has_potential, potential_curve
 from qmcosc.plot._picture import add_picture
+from qmcosc.plot._potential import draw_potential, has_potential, potential_curve
 from qmcosc.proposals import Proposal
 from qmcosc.results.result import Result
 from qmcosc.results.table import unit_in
@@ -175,7 +175,10 @@ def paths(
         )
     # A ring is drawn closed.
     steps = np.arange(model.links + 1)
-    rings, times = picked[:, steps % model.shape[0]].reshape(n, len(steps), -1), steps * model.spacing
+    rings, times = (
+        picked[:, steps % model.shape[0]].reshape(n, len(steps), -1),
+        steps * model.spacing,
+    )
     for index, ring in enumerate(model.curves(rings)):
         for row, curve in enumerate(ring.T):
             label = None if index else row_label(row, ring.shape[1])

@@ -34,7 +34,11 @@ def draw_potential(ax: Axes, model: OneCoordinate, low: float, high: float, top:
     x, v = potential_curve(model, low, high)
     bottom = model.profile.minimum
     above = top + (top - bottom)
-    v = np.r_[above if low <= model.walls[0] else v[0], v, above if high >= model.walls[1] else v[-1]]
-    (line,) = ax.plot(np.r_[x[0], x, x[-1]], np.fmin(v, above), color="0.6", linewidth=1.5, zorder=1)
+    v = np.r_[
+        above if low <= model.walls[0] else v[0], v, above if high >= model.walls[1] else v[-1]
+    ]
+    (line,) = ax.plot(
+        np.r_[x[0], x, x[-1]], np.fmin(v, above), color="0.6", linewidth=1.5, zorder=1
+    )
     ax.set_ylim(bottom - 0.02 * (top - bottom), top)
     return line

@@ -144,7 +144,9 @@ def continuum(fit: ContinuumFit, *, ax: Axes | None = None, path: FilePath | Non
     canvas.curve(fine, fit.curve(fine ** (1 / power)), label)
     canvas.points([0], [fit.value], [fit.error], f"continuum: {fit}", 1)
     canvas.ax.locator_params(axis="x", nbins=6)
-    return canvas.finish(_power_of_a(power), with_unit(symbol(fit.name), fit.unit), trusted=fit.trusted)
+    return canvas.finish(
+        _power_of_a(power), with_unit(symbol(fit.name), fit.unit), trusted=fit.trusted
+    )
 
 
 def _power_of_a(power: float) -> str:

@@ -7,4 +7,13 @@ from qmcosc.potentials.piecewise import Piecewise, tabulate
 from qmcosc.potentials.standard import Profile
 from qmcosc.potentials.surfaces import Surface, surface
 
-__all__ = ["Formula", "Piecewise", "Profile", "Surface", "Tabulated", "profile", "surface", "tabulate"]
+__all__ = [
+    "Formula",
+    "Piecewise",
+    "Profile",
+    "Surface",
+    "Tabulated",
+    "profile",
+    "surface",
+    "tabulate",
+]

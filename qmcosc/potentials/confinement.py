@@ -1,14 +1,17 @@
 """Whether a potential in several coordinates rises in every direction."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from qmcosc._errors import InputError
 from qmcosc._types import Floats
 from qmcosc.potentials.calls import place, require_finite
 from qmcosc.potentials.descent import minimise
+from qmcosc.potentials.features import find_kinks, rounding_noise
 from qmcosc.potentials.landscape import Landscape, scatter, unit
 from qmcosc.potentials.monomials import Monomials
-from qmcosc.potentials.piecewise import JumpError, tabulate
+from qmcosc.potentials.piecewise import EPS, JumpError, tabulate
 from qmcosc.potentials.reach import CUT
 
 _MOST_POLES = 16
@@ -190,3 +193,33 @@ def _refuse_jumps(
             stretches += [s for s in ((low, at - gap), (at + gap, high)) if s[0] < s[1]]
         if not stretches:
             return
+
+
+def kink_near(landscape: Landscape, well: Floats, lengths: Floats) -> Floats | None:
+    """A place where the slope jumps, on lines that pass a well at about one of its `lengths`."""
+    n = landscape.coordinates
+    offsets, headings = np.split(lengths * unit(scatter(8, n)), 2)
+    for start, heading in zip(
+        well + offsets * np.array([[0], [0.5], [1], [2]]), headings, strict=True
+    ):
+        top = landscape.values(well[None])[0] + CUT / landscape.dynamics.spacing
+        line = np.linspace(-8, 8, 65)
+        held = line[landscape.ceiling(start + line[:, None] * heading) < top]
+        # Past a pole there is no telling, and no path.
+        if len(held) < 2 or np.any(np.diff(held) > 0.3):
+            continue
+
+        def along(t: Floats, start: Floats = start, heading: Floats = heading) -> Floats:
+            return landscape.values(start + t.reshape(-1, 1) * heading).reshape(t.shape)
+
+        noise = rounding_noise(along, held[0], held[-1]) + EPS * abs(top)
+        with suppress(InputError):
+            table, _ = tabulate(
+                along,
+                held[0],
+                held[-1],
+                max(1e-10 * float(landscape.energy(lengths).min()), 12 * noise),
+            )
+            if len(kinks := find_kinks(along, table.edges, noise)):
+                return np.asarray(start + kinks[0] * heading)
+    return None

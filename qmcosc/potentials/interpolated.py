@@ -58,7 +58,10 @@ class Tabulated:
         if columns is not None:
             if not isinstance(columns, tuple | list) or len(columns) != 2:
                 raise InputTypeError(f"columns={columns!r} is no pair; use one such as (0, 2)")
-            columns = integer("columns", columns[0], 0, 9999), integer("columns", columns[1], 0, 9999)
+            columns = (
+                integer("columns", columns[0], 0, 9999),
+                integer("columns", columns[1], 0, 9999),
+            )
         numbers, lines = read_columns(path, columns)
         _rising(numbers[:, 0], str(path), lambda i, j: f"lines {lines[i]} and {lines[j]}")
         return cls(numbers[:, 0], numbers[:, 1])

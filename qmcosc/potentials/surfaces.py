@@ -61,6 +61,12 @@ class Surface:
         """The matrix of second derivatives at one point."""
         return self.landscape.hessian(self._points(x).reshape(self.coordinates), self.lengths)
 
+    def kink(self) -> Floats | None:
+        """A place near the deepest wells where the slope jumps, if a search finds one."""
+        wells = self.wells[:4] if self.exponents is None else ()
+        found = (confinement.kink_near(self.landscape, well, self.lengths) for well in wells)
+        return next((kink for kink in found if kink is not None), None)
+
     def _points(self, x: ArrayLike) -> Floats:
         points = np.asarray(x, dtype=float)
         if points.shape[-1:] != (self.coordinates,):
@@ -138,12 +144,16 @@ class _Scaled:
 
     def __call__(self, y: Floats) -> Any:
         answer = self.function(self.scales * y)
-        return answer if self.factor is None or np.shape(answer) != y.shape else self.factor * answer
+        return (
+            answer if self.factor is None or np.shape(answer) != y.shape else self.factor * answer
+        )
 
 
 def _scaled(form: Monomials | Function, scales: Floats) -> Monomials | Function:
     if isinstance(form, Monomials):
-        return Monomials(form.exponents, form.coefficients * np.prod(scales**form.exponents, axis=1))
+        return Monomials(
+            form.exponents, form.coefficients * np.prod(scales**form.exponents, axis=1)
+        )
     return _Scaled(form, scales)
 
 

@@ -101,7 +101,9 @@ class _WalledSurvey(Survey):
         bottom, floor = float(self.x[np.argmin(v)]), float(v.min())
 
         def height(x: Floats) -> Floats:
-            return np.where((low < x) & (x < high), np.fmin(self._values(x), np.inf) - floor, np.inf)
+            return np.where(
+                (low < x) & (x < high), np.fmin(self._values(x), np.inf) - floor, np.inf
+            )
 
         energy = max(dynamics.energy, at_pins.max(initial=floor) - floor)
         self.ceiling = CEILING / dynamics.spacing + energy + floor - self.minimum

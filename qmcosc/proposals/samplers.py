@@ -82,7 +82,11 @@ class CentroidSampler(GaussianSampler):
         return super().dims + 2
 
     def sharpened(self, observable: Estimator) -> Estimator:
-        if isinstance(observable, Spectrum) and observable.power == 1 and self.direction is not None:
+        if (
+            isinstance(observable, Spectrum)
+            and observable.power == 1
+            and self.direction is not None
+        ):
             return _CentroidSpectrum(spectrum=observable, sampler=self, direction=self.direction)
         return observable
 

@@ -62,6 +62,7 @@ typedef struct {
     Estimator estimator;
     const Strand *strand;
     Green green;
+    int pressed_low, pressed_high; /* whether the paths often come within that wall's layer */
     vec *fades, *push, *pull;
 } Controls;
 
@@ -79,10 +80,9 @@ static void smoothed_controls(const Controls *self, const vec *x, int first, int
         out[k] = sums[k] * (1.0 / (last - first + 1));
 }
 
-/* The flow (x - wall) w(x), where w fades at the other wall alone. The images pull no noise into
- * it at its own wall. */
-INLINE vec from_wall(vec x, vec force, double wall, Sloped other) {
-    const Sloped flow = times((Sloped){x - (isfinite(wall) ? wall : 0), splat(1)}, other);
+/* The flow (x - origin) w(x). */
+INLINE vec outward(vec x, vec force, double origin, Sloped w) {
+    const Sloped flow = times((Sloped){x - origin, splat(1)}, w);
     return flow.value * force - flow.slope;
 }
 
@@ -97,8 +97,13 @@ static void measure_controls(Estimator *estimator, const Sample *sample, vec *ou
         const Sloped w = times(low, high);
         self->fades[i] = w.value;
         self->push[i] = w.value * force[i] - w.slope;
-        local[1] += from_wall(x[i], force[i], s->low, high);
-        local[2] += from_wall(x[i], force[i], s->high, low);
+        /* A flow from a wall needs no fading there, and the images pull no noise into it. At a wall
+         * that is seldom met it would differ from the other flows on rare paths alone, and a fit
+         * would give that difference a wild coefficient. */
+        local[1] += self->pressed_low ? outward(x[i], force[i], s->low, high)
+                                      : outward(x[i], force[i], 0, w);
+        local[2] += self->pressed_high ? outward(x[i], force[i], s->high, low)
+                                       : outward(x[i], force[i], 0, w);
     }
     for (int k = 0; k < LOCAL_CONTROLS; k++)
         *out++ = local[k] * (1.0 / s->links);
@@ -112,6 +117,8 @@ static Estimator *new_controls(Recipe recipe) {
     Controls *self = NEW(recipe, Controls);
     const Strand *s = self->strand = strand_of(recipe);
     self->green = read_green(part_of(recipe, "green"));
+    READ(recipe, self, pressed_low);
+    READ(recipe, self, pressed_high);
     self->fades = take_rows(recipe, s->points);
     self->push = take_rows(recipe, s->points);
     self->pull = take_rows(recipe, s->points);
@@ -137,8 +144,10 @@ static void measure_stretching(Estimator *estimator, const Sample *sample, vec *
     Strand *s = self->strand;
     const int d = s->points;
     const vec *x = sample->x;
-    const vec pivot = self->side ? splat(self->side < 0 ? s->low : s->high) : row_sum(x, d) / (double)d;
-    const double low = self->side < 0 ? -INFINITY : s->low, high = self->side > 0 ? INFINITY : s->high;
+    const vec pivot =
+        self->side ? splat(self->side < 0 ? s->low : s->high) : row_sum(x, d) / (double)d;
+    const double low = self->side < 0 ? -INFINITY : s->low,
+                 high = self->side > 0 ? INFINITY : s->high;
     for (int k = 0; k < estimator->columns; k++) {
         const double stretch = self->stretches[k], root = sqrt(stretch), growth = root - 1;
         /* The Jacobian is diagonal but for one rank, which comes from a mean. */

@@ -73,6 +73,7 @@ class Coupled(InUnits):
 
     def __post_init__(self) -> None:
         from qmcosc.potentials import Formula
+        from qmcosc.potentials.calls import place
 
         super().__post_init__()
         store(self, mass=_checked_mass(self.mass), order=checked_order(self.order))
@@ -90,6 +91,11 @@ class Coupled(InUnits):
             raise InputError(
                 f"sites={self.sites} with {n} coordinates is too many; "
                 f"keep their product within {MAX_SITES}"
+            )
+        if self.order == 4 and (kink := self.surface.kink()) is not None:
+            where = place(kink if self._scales is None else self._scales * kink)
+            raise InputError(
+                f"order=4 needs a smooth potential, and this one has a kink at x={where}; use order=2"
             )
 
     @property

@@ -36,7 +36,9 @@ class CoupledField(RingField):
         if self.scales is None:
             return self.coordinates
         origin, basis = self.coordinates.origin, self.coordinates.basis
-        return Affine(sites=self.sites, origin=self.scales * origin, basis=self.scales[:, None] * basis)
+        return Affine(
+            sites=self.sites, origin=self.scales * origin, basis=self.scales[:, None] * basis
+        )
 
     @cached_property
     def _observed_term(self) -> Term:

@@ -129,13 +129,17 @@ class Plane:
     def _added_virial(self, offsets: Floats, slopes: Floats) -> Floats:
         """Twice the fourth order's term, as it grows with a³, and its own virial."""
         step, shifts = 2.0**-12, self._shifts(offsets)
-        bends = (self._shifts((1 + step) * offsets) - self._shifts((1 - step) * offsets)) / (2 * step)
+        bends = (self._shifts((1 + step) * offsets) - self._shifts((1 - step) * offsets)) / (
+            2 * step
+        )
         return np.asarray((slopes * (shifts + bends / 2)).sum(axis=1))
 
     def _height(self, points: Sequence[Floats]) -> Floats:
         values = self.surface(self.surface.wells[0] + _grid(points))
         if self.order == 4:
-            values += 6 * self.mass / self.spacing**2 * (self._shifts(_grid(points)) ** 2).sum(axis=-1)
+            values += (
+                6 * self.mass / self.spacing**2 * (self._shifts(_grid(points)) ** 2).sum(axis=-1)
+            )
         return np.minimum(values - self.surface.minimum, 1e200)
 
     def _box(self, energy: float) -> Floats:

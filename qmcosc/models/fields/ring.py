@@ -45,7 +45,9 @@ class RingField(TimedField):
 
     def stretching(self) -> RingStretching:
         if self.reference.friction is not None:
-            raise InputError("with friction there is no energy, and no HeatCapacity; use friction=0")
+            raise InputError(
+                "with friction there is no energy, and no HeatCapacity; use friction=0"
+            )
         return RingStretching(
             step=LONGEST_STEP,
             plain=self.plain_term(),

@@ -164,19 +164,19 @@ class OneCoordinate(TimeLattice):
         return super().default_proposal(contest)
 
     def solve(self) -> "Solution":
-        from qmcosc.models.particle import exact, sines
+        from qmcosc.models.particle import exact, solver
 
         if self.is_strand or (self.order == 4 and not exact.is_parabola(self.profile)):
-            return sines.solve(self.track)
+            return solver.solve(self.track)
         potential, settings = self.functions()[0], self._ring | {"order": self.order}
         return exact.solve(potential, self.profile, friction=self.friction, **settings)
 
     @cached_property
     def expected(self) -> Mapping[str, float] | None:
-        from qmcosc.models.particle import exact, sines
+        from qmcosc.models.particle import exact, solver
 
         if self.is_strand or self.order == 4:
-            means = sines.quick_means(self.track)
+            means = solver.quick_means(self.track)
         else:
             means = exact.quick_means(self.profile, friction=self.friction, **self._ring)
         return means and {name: means[name] for name in self.names}

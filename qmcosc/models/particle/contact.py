@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from qmcosc._types import Floats
-from qmcosc.models.particle.sines import lowest_levels
+from qmcosc.models.particle.solver import lowest_levels
 from qmcosc.models.particle.track import Track
 from qmcosc.models.transfer.solution import LEVELS
 from qmcosc.potentials import Tabulated
@@ -127,7 +127,9 @@ def table_warnings(track: Track, table: Tabulated, soft_sides: list[int]) -> tup
     x = track.position(powers.x)
     typical = powers.probabilities @ table(x.clip(table.x[0], table.x[-1])) - track.profile.minimum
     shares = np.interp(places, x, np.exp(powers.log_density - powers.log_density.max()), 0, 0)
-    if len(places) and np.max(shares * depths) > 0.01 * (typical + 1 / (track.sites * track.spacing)):
+    if len(places) and np.max(shares * depths) > 0.01 * (
+        typical + 1 / (track.sites * track.spacing)
+    ):
         worst = np.argmax(shares * depths)
         warnings.append(
             f"the curve through the table dips by {depths[worst]:.2g} near x={places[worst]:.4g}, "

@@ -40,6 +40,7 @@ class StrandTerm(Term):
     points: int
     links: int
     pinned: bool
+    pin_shifts: Floats
     order: int
     link: float
     table: Table
@@ -81,11 +82,13 @@ class _Moments(Estimator):
 @dataclass(frozen=True, eq=False)
 class _Controls(Controls):
     """Three local flows, and flows that follow the powers of ξ: over the whole path and, with
-    ends, at half time too."""
+    ends, at half time too. A local one starts from each wall that is pressed."""
 
     stage = "strand_controls"
     strand: StrandTerm
     green: Green
+    pressed_low: bool
+    pressed_high: bool
 
     @property
     def named_columns(self) -> Mapping[str, int]:
@@ -158,6 +161,16 @@ class ParticleStrand(Strand):
     def _green(self) -> Green:
         return fitted_green(self.necklace)
 
+    @cached_property
+    def _in_layers(self) -> tuple[float, float]:
+        """How many of a path's sites lie within the lower wall's layer, and within the upper's."""
+        strand, powers = self.potential, survey(self.necklace)
+        low, high = (
+            self.sites * float(powers.probabilities[np.abs(powers.x - wall) < strand.layer].sum())
+            for wall in (strand.low, strand.high)
+        )
+        return low, high
+
     def report(self, columns: Floats) -> dict[str, Floats]:
         frame = self.coordinates
         x, x2, x4 = powers_about(frame.origin[0], frame.basis[0, 0], columns[..., :4])
@@ -180,7 +193,7 @@ class ParticleStrand(Strand):
         return np.asarray(self.coordinates.origin / self.coordinates.basis[0])
 
     def controls(self, powers: int) -> Controls:
-        return _Controls(self.potential, self._green)
+        return _Controls(self.potential, self._green, *(n > _PRESSED for n in self._in_layers))
 
     def moves(self) -> Moves:
         width = math.sqrt(min(self.width_squared, 1 / self.potential.link))
@@ -191,7 +204,9 @@ class ParticleStrand(Strand):
         powers, pins = survey(self.necklace), self.necklace.pins
         logs = powers.middle_density[1:-1]
         rimmed = np.r_[-np.inf, logs, -np.inf]
-        peaks = np.flatnonzero((logs > rimmed[:-2]) & (logs >= rimmed[2:]) & (logs > logs.max() - 12))
+        peaks = np.flatnonzero(
+            (logs > rimmed[:-2]) & (logs >= rimmed[2:]) & (logs > logs.max() - 12)
+        )
         places = powers.x[1:-1][peaks[np.argsort(-logs[peaks])[:_MOST_STARTS]], None]
         if pins is None:
             return places
@@ -226,18 +241,9 @@ class ParticleStrand(Strand):
         # A longer step would fold the layer at a wall over.
         folding = strand.layer / (12 * span) if strand.images else math.inf
         step = min(LONGEST_STEP / max(self.sites / 1024, 1), folding)
-        return _Stretching(strand=strand, step=step, side=self._pressed_side)
-
-    @cached_property
-    def _pressed_side(self) -> int:
-        """-1 or 1 if the paths press against the lower or the upper wall alone, and otherwise 0."""
-        strand, powers = self.potential, survey(self.necklace)
-        low, high = (
-            powers.probabilities[np.abs(powers.x - wall) < strand.layer].sum()
-            for wall in (strand.low, strand.high)
-        )
-        is_pressed = max(low, high) > max(_PRESSED / self.sites, 10 * min(low, high))
-        return int(np.sign(high - low)) if is_pressed else 0
+        low, high = self._in_layers
+        one_wall = max(low, high) > max(_PRESSED, 10 * min(low, high))
+        return _Stretching(strand=strand, step=step, side=int(np.sign(high - low)) * one_wall)
 
     def channel(self, power: int) -> Channel:
         necklace, green = self.necklace, self._green
@@ -249,8 +255,12 @@ class ParticleStrand(Strand):
             *np.minimum([here, there], 20), 1e-9, 4 * self.uncertainty + 1e-13
         )
         depths = necklace.action(necklace.wells)
-        mirror_image = np.abs(necklace.wells + 2 * self.offsets[0] + necklace.wells[depths.argmin()])
-        others = np.delete(np.where(symmetric & (mirror_image < 0.1), np.inf, depths), depths.argmin())
+        mirror_image = np.abs(
+            necklace.wells + 2 * self.offsets[0] + necklace.wells[depths.argmin()]
+        )
+        others = np.delete(
+            np.where(symmetric & (mirror_image < 0.1), np.inf, depths), depths.argmin()
+        )
         return channel_of(
             power,
             symmetric=bool(symmetric),
@@ -267,6 +277,7 @@ def particle_strand(track: Track, names: tuple[str, ...]) -> ParticleStrand:
         points=track.points,
         links=track.sites,
         pinned=track.pins is not None,
+        pin_shifts=track.pin_shifts,
         order=track.order,
         link=track.link,
         table=Table.of(track.table),

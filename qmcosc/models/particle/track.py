@@ -112,13 +112,17 @@ class Track:
         bend = self.table.derivative(xi, 2) / (24 * self.link) * (self.order == 4)
         return self.site_action(xi) / 2 + (-1 if self.ends == "open" else 1) * bend / (1 + bend**2)
 
+    @property
+    def pin_shifts(self) -> Floats:
+        """From the pins to the fixed ends that they stand for."""
+        return np.zeros(2) if isinstance(self.ends, str) else self.shift(self.standard(self.ends))
+
     @cached_property
     def pins(self) -> Pair | None:
         """Where the first site and the last stay, if they do."""
         if isinstance(self.ends, str):
             return None
-        xi = self.standard(self.ends)
-        first, last = (xi - self.shift(xi)).tolist()
+        first, last = (self.standard(self.ends) - self.pin_shifts).tolist()
         return first, last
 
     @property
@@ -127,7 +131,11 @@ class Track:
         shape = self.profile
         measure = log_measure(self.sites, mass=self.mass, spacing=self.spacing, scale=shape.scale)
         beyond_links = self.points - 2 * (self.pins is not None) - self.sites
-        return measure + beyond_links * math.log(shape.scale) - self.sites * self.spacing * shape.minimum
+        return (
+            measure
+            + beyond_links * math.log(shape.scale)
+            - self.sites * self.spacing * shape.minimum
+        )
 
     @cached_property
     def necklace(self) -> Necklace:

@@ -56,7 +56,10 @@ class Walls:
         n = 1
         while self.link * ((2 * n - 1) * width) ** 2 / 2 < -2 * _NEGLIGIBLE:
             images += [Image(1, -1, 2 * n * width), Image(1, -1, -2 * n * width)]
-            images += [Image(-1, 1, 2 * (n * width - self.low)), Image(-1, 1, -2 * (n * width + self.high))]
+            images += [
+                Image(-1, 1, 2 * (n * width - self.low)),
+                Image(-1, 1, -2 * (n * width + self.high)),
+            ]
             n += 1
         return tuple(images)
 

@@ -84,7 +84,9 @@ def free_field(shape: tuple[int, ...], m2: float) -> Solution:
 
     def correlator(power: int, lags: Ints) -> Floats:
         propagator = np.fft.ifftn(1 / precision).real.reshape(shape[0], -1)
-        pairs = _pair_moment(np.zeros(1), np.array([phi2]), propagator[lags % shape[0]], power, power)
+        pairs = _pair_moment(
+            np.zeros(1), np.array([phi2]), propagator[lags % shape[0]], power, power
+        )
         averaged: Floats = pairs.mean(axis=1)
         return averaged
 
