@@ -1,4 +1,4 @@
-"""One particle with walls, ends, tables and the fourth order, and the observables that go with them."""
+"""One particle with walls, ends, tables and the fourth order, and its heat capacity."""
 
 import numpy as np
 

@@ -118,7 +118,7 @@ class Stretching(Estimator):
     @property
     def stretches(self) -> Floats:
         """The factors on the spacing."""
-        return 1 + self.step * np.array([-2.0, -1, 1, 2])
+        return np.asarray(1 + self.step * np.array([-2.0, -1, 1, 2]))
 
     @property
     def named_columns(self) -> Mapping[str, int]:

@@ -194,7 +194,7 @@ class HeatCapacity(Compiled):
     def floor(self, action: Action) -> float:
         """That of the second difference: its truncation, and the rounding that it magnifies."""
         step = action.stretching().step
-        return 2 * action.components * step**4 + 1e-15 * action.variables**0.5 / step**2
+        return float(2 * action.components * step**4 + 1e-15 * action.variables**0.5 / step**2)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -257,6 +257,7 @@ def lines_in(
         scatter=scatter(correlator)[..., lags],
         rounding=rounding,
         constant=prior.constant,
+        fading_noise=prior.fading_noise,
     )
     return fit_lines(data, states, lambda lines: _expected(lines, prior))
 
@@ -343,7 +344,13 @@ def _warning(model: Model, fit: GapFit, lines: Lines, prior: Channel, spare: flo
     if fit.value > max(1.1 * prior.other_well, prior.vibration):
         return (
             f"the fit gives {fit}, but another well has a level near {prior.other_well:.2g} that "
-            "the correlator hardly reaches; use more samples, or a temperature at which it is occupied"
+            "the correlator hardly reaches; use more samples, or a temperature at which it is "
+            "occupied"
+        )
+    if prior.band:
+        return (
+            f"an even power of a field reaches a band of two-particle levels, and {fit} is a mean "
+            "over them, which lies above the lowest; use power=1"
         )
     if prior.ambiguous:
         return (
@@ -353,7 +360,7 @@ def _warning(model: Model, fit: GapFit, lines: Lines, prior: Channel, spare: flo
     if not fit.error < WORST_ERROR * fit.value:
         if fit.value * fit.period < COLD:
             return f"{short}: the fit gives {fit}; use {longer}, or more samples"
-        return f"noise hides the gap: the fit gives {fit}; use more samples or a wider window"
+        return f"noise hides the gap: the fit gives {fit}; fit more samples or a longer time"
     if lines.misfits() or lines.amplitudes.min() <= 0:
         return (
             f"the gap's ansatz does not fit (chi2/dof = {fit.chi2:.0f}/{fit.dof}); "

@@ -41,7 +41,7 @@ def _clear(values: Floats, errors: Floats) -> Flags:
     if not usable.any():
         return usable
     best = errors <= _NOISIER * errors[usable].min()
-    return usable & (best | (errors < np.ptp(values[usable & best]) / 4))
+    return np.asarray(usable & (best | (errors < np.ptp(values[usable & best]) / 4)))
 
 
 def _formula(result: Result, name: str) -> str:

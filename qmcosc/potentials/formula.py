@@ -77,7 +77,7 @@ class Formula:
         return compile_steps(steps, self.coordinates or 1)
 
     def scaled(self, scales: Floats) -> "Formula":
-        """The same potential as a function of y, where x = scales·y. Its text is still that in x."""
+        """The same potential as a function of y, where x = scales·y. Its text is unchanged."""
         steps: list[Step] = []
         for step in self._program:
             steps += [step, Fraction(scales[step]), "*"] if isinstance(step, int) else [step]

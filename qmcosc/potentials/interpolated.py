@@ -86,7 +86,7 @@ class Tabulated:
     @cached_property
     def turning_points(self) -> Floats:
         roots = np.asarray(self._spline.derivative().roots(extrapolate=False), dtype=float)
-        return roots[np.isfinite(roots)]
+        return np.asarray(roots[np.isfinite(roots)])
 
     def pieces(self, low: float, high: float) -> Piecewise:
         """Those that cover low…high."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from qmcosc._errors import InputError
 from qmcosc._types import Floats
-from qmcosc.potentials.calls import Function, call, place, require_finite
+from qmcosc.potentials.calls import Function, call, require_finite
 from qmcosc.potentials.features import basins, rounding_noise
 from qmcosc.potentials.interpolated import Tabulated
 from qmcosc.potentials.piecewise import EPS, ORDER, Piecewise
@@ -82,7 +82,7 @@ class _WalledSurvey(Survey):
                 first, second = -np.diff(near)
             if near[-1] == -np.inf or second > max(first / 2, 1e-4 / time):
                 raise InputError(
-                    f"the potential is unbounded below towards the wall at x={place(np.array(wall))}, "
+                    f"the potential is unbounded below towards the wall at x={wall + 0.0:.6g}, "
                     "and paths on a lattice would fall into it; add a centrifugal term, or soften "
                     "it, as in -1/sqrt(x^2 + 0.01)"
                 )

@@ -75,7 +75,8 @@ class Bridge(Proposal):
             return self._for_strand(pilot, pilot.action)
         if pilot.action.transfer is None:
             raise InputError(
-                "Bridge needs one coordinate on a line, in time alone; use Centroid or Annealed"
+                "Bridge needs one coordinate on a line, in time alone; "
+                "leave the proposal out, to have one chosen"
             )
         field = as_field(pilot.action, self)
         if self.nodes is not None or self.mesh is not None:

@@ -95,7 +95,8 @@ class Coupled(InUnits):
         if self.order == 4 and (kink := self.surface.kink()) is not None:
             where = place(kink if self._scales is None else self._scales * kink)
             raise InputError(
-                f"order=4 needs a smooth potential, and this one has a kink at x={where}; use order=2"
+                f"order=4 needs a smooth potential, and this one has a kink at x={where}; "
+                "use order=2"
             )
 
     @property
@@ -111,16 +112,16 @@ class Coupled(InUnits):
 
         if not isinstance(self.mass, Sequence):
             return None
-        return np.sqrt(min(self.mass) / np.array(self.mass))
+        return np.asarray(np.sqrt(min(self.mass) / np.array(self.mass)))
 
     @cached_property
     def surface(self) -> "Surface":
         from qmcosc.potentials import surface
 
         assert not isinstance(self.potential, str)
-        settings = {"coordinates": self.coordinates, "gradient": self.gradient} | self._ring
+        settings: dict[str, Any] = {"coordinates": self.coordinates, "gradient": self.gradient}
         try:
-            return surface(self.potential, scales=self._scales, **settings)
+            return surface(self.potential, scales=self._scales, **settings, **self._ring)
         except InputError as error:
             if self._scales is not None and re.search(r"x=\(|direction \(", str(error)):
                 raise InputError(f"{error} ({_WEIGHTED})") from error

@@ -1,8 +1,9 @@
 """Exact values for two coordinates, in products of states that suit each coordinate."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,9 @@ class Plane:
             powers = [x**power for x in self._positions(ring)]
             return np.array([ring.products(each, each, lags) for each in powers])
 
-        others = {HeatCapacity: lambda _: self._heat_capacity(ring)}
+        others: dict[type, Callable[[Any], float]] = {
+            HeatCapacity: lambda _: self._heat_capacity(ring)
+        }
         return Solution(values, correlator, lambda edges: self._bins(ring, edges), others)
 
     @property
@@ -101,7 +104,9 @@ class Plane:
         """From the sites of the fourth-order action to the positions that they stand for."""
         with np.errstate(all="ignore"):
             slopes = self.surface.gradient(self.surface.wells[0] + offsets)
-        return np.nan_to_num(slopes).clip(-1e20, 1e20) * self.spacing**2 / (12 * self.mass)
+        return np.asarray(
+            np.nan_to_num(slopes).clip(-1e20, 1e20) * self.spacing**2 / (12 * self.mass)
+        )
 
     def _positions(self, ring: Ring) -> list[Floats]:
         """The user's two coordinates on the grid."""

@@ -72,4 +72,4 @@ def corrected_polynomial(u: Floats, link: float) -> tuple[Floats, Corrections]:
     rows = [((xi + shift) ** k - xi**k).coef for k in range(1, 5)] + [2 * added.coef]
     width = max(5, *map(len, rows))
     table = np.array([np.pad(row, (0, width - len(row))) for row in rows])
-    return (Polynomial(u) + added).coef, Corrections(table)
+    return (Polynomial(u) + added).coef.astype(float), Corrections(table)

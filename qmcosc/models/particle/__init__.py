@@ -72,10 +72,10 @@ class OneCoordinate(TimeLattice):
             f"ends={self.ends!r}": self.ends != "periodic",
             "order=4": self.order == 4,
         }
-        if self.friction and any(unsuited.values()):
+        if self.friction and (cause := next(filter(unsuited.get, unsuited), None)):
             raise InputError(
-                f"friction={self.friction:g} does not go with {max(unsuited, key=unsuited.__getitem__)}, "
-                "since it ties all times of a ring together; leave one of the two out"
+                f"friction={self.friction:g} does not go with {cause}; friction needs a "
+                "periodic path with no walls, and order=2"
             )
         require_within(self.ends, self.walls)
         if self.is_strand:
@@ -117,8 +117,10 @@ class OneCoordinate(TimeLattice):
     def track(self) -> "Track":
         from qmcosc.models.particle.track import Track
 
-        settings = {"domain": self.walls, "ends": self.ends, "order": self.order} | self._ring
-        return Track(potential=self.functions()[0], **settings)
+        potential = self.functions()[0]
+        return Track(
+            potential=potential, domain=self.walls, ends=self.ends, order=self.order, **self._ring
+        )
 
     @cached_property
     def profile(self) -> "Profile":

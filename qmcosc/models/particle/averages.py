@@ -26,7 +26,7 @@ class Grid(NamedTuple):
 def breaks_of(track: Track) -> Floats:
     """Where a panel should end, since the potential is not smooth there."""
     edges = track.table.edges
-    return np.r_[track.profile.kinks, edges[:: len(edges) // MOST_BREAKS + 1]]
+    return np.asarray(np.r_[track.profile.kinks, edges[:: len(edges) // MOST_BREAKS + 1]])
 
 
 class Averages(ABC):

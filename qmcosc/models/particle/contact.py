@@ -53,7 +53,7 @@ def free_levels(track: Track, sides: list[int], accuracy: float) -> int:
 
 
 def _leading_term(track: Track, side: int) -> tuple[float, float]:
-    """k and c, where V changes as c·uᵏ at a small distance u from a wall. k is -∞ if V overflows."""
+    """k and c, where V changes as c·uᵏ at a distance u from a wall. k is -∞ if V overflows."""
     u = 2e-5 * track.profile.scale * np.array([1, 2, 4])
     v = call(track.potential, track.domain[side] + (1 - 2 * side) * u, u.shape)
     if not np.isfinite(v).all():
@@ -97,7 +97,7 @@ def series(order: int, first: float) -> tuple[float, ...]:
 
 
 def artefact_powers(track: Track) -> tuple[float, ...]:
-    """For a potential that was saved by name alone, those of the worst wall that is not singular."""
+    """A potential that was saved by name alone gets those of a kink."""
     if isinstance(track.potential, Absent):
         return series(track.order, 2.5)
     firsts = [_wall_power(track, side) for side in reached_sides(track, _NEAR)]

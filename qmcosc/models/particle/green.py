@@ -12,7 +12,7 @@ from qmcosc.proposals.squaring import survey
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Green:
-    """The inverse of the links plus a `stiffness` at each site (see csrc/models/particle/strand.h)."""
+    """The inverse of the links plus a `stiffness` at each site, as strand.h describes it."""
 
     decay: float
     gain: float

@@ -82,7 +82,8 @@ def checked_ends(ends: object, sites: int) -> Ends:
 def require_within(ends: Ends, walls: tuple[float, float]) -> None:
     for end in () if isinstance(ends, str) else ends:
         if not walls[0] < end < walls[1]:
+            where = "on a wall of" if end in walls else "outside"
             raise InputError(
-                f"the end x={end:g} lies {'on a wall of' if end in walls else 'outside'} the domain "
+                f"the end x={end:g} lies {where} the domain "
                 f"from {walls[0]:g} to {walls[1]:g}, where no path goes; move it inside"
             )

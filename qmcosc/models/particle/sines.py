@@ -121,7 +121,9 @@ class Lines(_InSines):
         waves = self.basis.on_nodes if xi is self.basis.nodes else self.basis.smoothed(xi)
 
         def arrived(state: Floats, links: int) -> Floats:
-            return waves @ (self.operator.vectors @ (state * np.exp((links - 1) * self.ratios)))
+            return np.asarray(
+                waves @ (self.operator.vectors @ (state * np.exp((links - 1) * self.ratios)))
+            )
 
         both = sum(arrived(first, t) * arrived(last, d - t) for t in (d // 2, (d + 1) // 2))
         return np.asarray(np.maximum(both, 0) * np.exp(-self.track.site_action(xi)))

@@ -245,28 +245,28 @@ class ParticleStrand(Strand):
         one_wall = max(low, high) > max(_PRESSED, 10 * min(low, high))
         return _Stretching(strand=strand, step=step, side=int(np.sign(high - low)) * one_wall)
 
-    def channel(self, power: int) -> Channel:
-        necklace, green = self.necklace, self._green
+    @property
+    def _is_even(self) -> bool:
+        """Whether x → -x leaves the walls as they are, and the action where the paths go."""
+        necklace, zero = self.necklace, -self.offsets[0]
         xi = np.linspace(necklace.low, necklace.high, 67)[1:-1]
-        mirrored = -2 * self.offsets[0] - xi
-        here, there = necklace.action(xi), necklace.action(mirrored)
-        walls = np.array(necklace.walls) + self.offsets[0]
-        symmetric = np.allclose(walls, -walls[::-1], 0, 1e-12) and np.allclose(
-            *np.minimum([here, there], 20), 1e-9, 4 * self.uncertainty + 1e-13
-        )
-        depths = necklace.action(necklace.wells)
-        mirror_image = np.abs(
-            necklace.wells + 2 * self.offsets[0] + necklace.wells[depths.argmin()]
-        )
-        others = np.delete(
-            np.where(symmetric & (mirror_image < 0.1), np.inf, depths), depths.argmin()
-        )
+        here, there = (np.minimum(necklace.action(places), 20) for places in (xi, 2 * zero - xi))
+        walls = np.array(necklace.walls) - zero
+        same_action = np.allclose(here, there, 1e-9, 4 * self.uncertainty + 1e-13)
+        return same_action and np.allclose(walls, -walls[::-1], 0, 1e-12)
+
+    def channel(self, power: int) -> Channel:
+        wells, symmetric = self.necklace.wells, self._is_even
+        depths = self.necklace.action(wells)
+        deepest = depths.argmin()
+        is_image = symmetric & (np.abs(wells + wells[deepest] + 2 * self.offsets[0]) < 0.1)
+        others = np.delete(np.where(is_image, np.inf, depths), deepest)
         return channel_of(
             power,
-            symmetric=bool(symmetric),
-            wells=len(depths),
+            symmetric=symmetric,
+            wells=len(wells),
             harmonic=False,
-            vibration=-math.log(green.decay) / (2 * self.spacing),
+            vibration=-math.log(self._green.decay) / (2 * self.spacing),
             other_well=float(others.min(initial=np.inf)) / self.spacing,
         )
 

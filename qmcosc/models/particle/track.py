@@ -84,7 +84,7 @@ class Track:
         return self.sites + (self.ends != "periodic")
 
     def standard(self, x: Pair) -> Floats:
-        return (np.array(x) - self.profile.origin) / self.profile.scale
+        return np.asarray((np.array(x) - self.profile.origin) / self.profile.scale)
 
     def position(self, xi: Floats) -> Floats:
         return self.profile.origin + self.profile.scale * xi
