@@ -37,3 +37,31 @@ def strip(length, width, m2, lam):
         "chi2": np.sum(powers[:-1] @ sums**2 * powers[:0:-1]) / (width * trace),
         "log_z": np.log(trace) + length * (np.log(levels[-1]) - least),
     }
+
+
+def on_few_sites(potential, domain, *, sites, spacing, mass=1.0, ends="periodic", walls=True):
+    """x, x2 and log_z by Gauss-Legendre nodes at every site, with the free kernel between walls as
+    its series of sines. With ends, x is that of the middle site."""
+    low, high = domain
+    t, w = np.polynomial.legendre.leggauss(160)
+    x, w = low + (high - low) * (t + 1) / 2, (high - low) * w / 2
+
+    def kernel(y, z):
+        if not walls:
+            squares = np.subtract.outer(y, z) ** 2
+            free = np.sqrt(mass / (2 * np.pi * spacing)) * np.exp(-mass * squares / (2 * spacing))
+        else:
+            k = np.pi * np.arange(1, 400) / (high - low)
+            left, right = np.sin(np.outer(y - low, k)), np.sin(np.outer(z - low, k))
+            free = 2 / (high - low) * (left * np.exp(-spacing * k**2 / (2 * mass))) @ right.T
+        return free * np.exp(-spacing * np.add.outer(potential(y), potential(z)) / 2)
+
+    link = kernel(x, x) * w
+    if ends == "periodic":
+        shares = np.diag(np.linalg.matrix_power(link, sites))
+    else:
+        first, last = (link.sum(axis=1),) * 2 if ends == "open" else kernel(x, np.array(ends)).T
+        half = np.linalg.matrix_power(link, sites // 2 - 1)
+        shares = w * (half @ first) * (half @ last)
+    p = shares / shares.sum()
+    return {"x": p @ x, "x2": p @ x**2, "log_z": np.log(shares.sum())}

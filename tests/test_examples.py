@@ -57,3 +57,20 @@ def test_critical_coupling(example):
     assert 4.25 < coupling < 4.35
     assert error < 0.005
     assert Path("binder.pdf").exists()
+
+
+def test_creutz_freedman(example):
+    x2, [(e0, gap)] = example["main"](512, separations=(1,))
+    assert x2.value == pytest.approx(5**-0.5, abs=1e-9)
+    assert abs(e0.value - 1.1377858482) < 5 * e0.error < 0.02
+    assert abs(gap.value - 1.5752420496) < 5 * gap.error < 0.05
+    assert len(list(Path().glob("*.pdf"))) == 4
+
+
+def test_lepage(example):
+    propagators, gaps = example["main"](1024)
+    # The lattice and the second level each move the propagator by a few per cent.
+    expected = np.exp(-(np.arange(3.0) ** 2) - 2) / np.sqrt(np.pi)
+    assert [p.value for p in propagators] == pytest.approx(expected, rel=0.06)
+    for fits, truth in zip(gaps, (0.9898658462, 0.9999163), strict=True):
+        assert all(abs(fit.value - truth) < 5 * fit.error < 0.25 for fit in fits)

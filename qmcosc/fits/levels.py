@@ -99,7 +99,9 @@ def fit_levels(result: Result, name: str) -> LevelsFit:
 def check_levels(model: Model, wanted: CorrelatorMatrix) -> None:
     """Refuse, before a run, a fit that it could not allow."""
     require_ring(model)
-    need_lags(len(lags_within(model, wanted.last_lag(model.links) + 1, None)), 4, "the matrix")
+    need_lags(
+        model, len(lags_within(model, wanted.last_lag(model.links) + 1, None)), 4, "the matrix"
+    )
     if not len(_parities(model, wanted)[0]):
         raise InputError(
             f"powers={wanted.powers} are all even, and in an even potential none of them reaches "

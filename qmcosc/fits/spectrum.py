@@ -90,7 +90,7 @@ def effective_mass(result: Result, name: str | Estimate) -> EffectiveMass:
     sites, spacing = result.model.links, result.model.spacing
     rows = np.concatenate([[correlator.value], correlator.jackknife, correlator.replicates])
     rows = rows[..., : sites // 2 + 1]
-    need_lags(rows.shape[-1], 2 + constant, label)
+    need_lags(result.model, rows.shape[-1], 2 + constant, label)
     rows, sign = (np.diff(rows), -1) if constant else (rows, 1)
     lags = np.arange(rows.shape[-1] - 1) + (1 + constant) / 2
 
@@ -194,14 +194,15 @@ def _plan(
         states = integer("states", states, 1, MAX_LINES)
     prior, lags = channel(model, power), lags_within(model, count, window)
     holder = "the correlator" if window is None else f"window={window}"
-    need_lags(len(lags), 2 * (states or 1) + 1 + prior.constant, holder)
+    need_lags(model, len(lags), 2 * (states or 1) + 1 + prior.constant, holder)
     return prior, lags, states
 
 
-def need_lags(count: int, needed: int, holder: str) -> None:
+def need_lags(model: Model, count: int, needed: int, holder: str) -> None:
     if count < needed:
+        half = "half time" if model.unit_of("t") else "T/2"
         raise InputError(
-            f"{holder} holds {count} lags up to half time, and {needed} are needed; "
+            f"{holder} holds {count} lags up to {half}, and {needed} are needed; "
             "use more sites, a larger max_lag, a wider window or fewer states"
         )
 

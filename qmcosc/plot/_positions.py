@@ -119,11 +119,11 @@ def density(
             canvas.curve(np.repeat(edges, 2)[1:-1], np.repeat(steps, 2), "exact")
     elif exact:
         fine = np.linspace(edges[0], edges[-1], _CURVE_BINS + 1)
-        for row, curve in enumerate(_exact_curves(result.model, fine)):
-            canvas.curve(_centres(fine), curve, None if row else "exact")
         if continuum and has_potential(result.model):
             for curve in _exact_curves(_nearly_continuous(result.model), fine):
                 canvas.curve(_centres(fine), curve, "continuum", colour(1), "--")
+        for row, curve in enumerate(_exact_curves(result.model, fine)):
+            canvas.curve(_centres(fine), curve, None if row else "exact")
     canvas.ax.set_ylim(0, 1.3 * float(np.nanmax(heights + errors)))
     if potential and has_potential(result.model):
         _add_potential(canvas, result.model, edges, heights[0])
