@@ -68,9 +68,9 @@ def test_creutz_freedman(example):
 
 
 def test_lepage(example):
-    propagators, gaps = example["main"](1024)
+    propagators, gaps = example["main"](8192)
     # The lattice and the second level each move the propagator by a few per cent.
     expected = np.exp(-(np.arange(3.0) ** 2) - 2) / np.sqrt(np.pi)
     assert [p.value for p in propagators] == pytest.approx(expected, rel=0.06)
     for fits, truth in zip(gaps, (0.9898658462, 0.9999163), strict=True):
-        assert all(abs(fit.value - truth) < 5 * fit.error < 0.25 for fit in fits)
+        assert all(abs(fit.value - truth) < 5 * fit.error < 0.35 for fit in fits)

@@ -65,7 +65,7 @@ def test_the_density_has_the_exact_curve_if_there_is_one():
     gaussian = np.exp(-(x**2) / (2 * result()["x2"].value))
     assert curve == pytest.approx(gaussian / np.trapezoid(gaussian, x), abs=1e-3)
     unsolvable = replace(result(), model=replace(result().model, lam=1.0, friction=1.0))
-    assert labelled(qo.plot.density(unsolvable)) == ("x", "density", "measured")
+    assert labelled(qo.plot.density(unsolvable)) == ("x", "density", "measured", "potential")
 
 
 def test_paths_are_closed_and_picked_by_their_weights():

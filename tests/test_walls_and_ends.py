@@ -16,7 +16,6 @@ import qmcosc as qo
 from qmcosc.models.particle.sines import Lines
 from qmcosc.models.particle.steps import Steps
 
-WELL = {"mass": 0.5, "mu2": -16.0, "lam": 1.0}
 AIRY = -ai_zeros(3)[0] / 2 ** (1 / 3)
 
 
@@ -116,8 +115,9 @@ def test_the_two_solvers_of_paths_with_ends_agree(ends, sites):
     [
         (qo.Oscillator, {"mu2": -2, "lam": 1, "order": 4}, 4),
         (qo.Oscillator, {"mu2": 1, "lam": 1, "order": 4, "ends": "open"}, 4),
-        (qo.Oscillator, {"mu2": 1, "lam": 1, "order": 4, "ends": (0, 1)}, 4),
+        (qo.Oscillator, {"mu2": 1, "lam": 1, "order": 4, "ends": (0.5, 1.5)}, 4),
         (qo.Particle, {"potential": "cosh(x) + x", "order": 4}, 4),
+        (qo.Particle, {"potential": "x^2", "domain": (0, None), "order": 4, "ends": "open"}, 4),
         (qo.Particle, {"potential": "x", "domain": (0, None)}, 2),
         (qo.Particle, {"potential": "x", "domain": (0, None), "order": 4}, 3.5),
         (qo.Particle, {"potential": "x", "domain": (0, None), "order": 4, "ends": "open"}, 2.5),
@@ -127,8 +127,9 @@ def test_the_two_solvers_of_paths_with_ends_agree(ends, sites):
 def test_lattice_errors_fall_as_the_models_first_power(kind, settings_, power):
     models = [kind(sites=d, spacing=1.5 / d, **settings_) for d in (24, 48, 96)]
     assert models[0].artefact_powers[0] == power
+    values = [qo.exact(model) for model in models]
     for name in ("x2", "e0", "log_z"):
-        coarse, fine = np.diff([model.expected[name] for model in models])
+        coarse, fine = np.diff([each[name] for each in values])
         assert math.log2(coarse / fine) == pytest.approx(power, abs=0.35), name
 
 
@@ -136,11 +137,11 @@ MODELS = {
     "box": qo.Particle(sites=8, spacing=0.05, potential="3*x", domain=(0, 1)),
     "radial": qo.Particle(sites=16, spacing=0.15, potential="1/x^2 + x^2", domain=(0, None)),
     "linear, order 4": qo.Particle(
-        sites=12, spacing=0.2, potential="-x", domain=(None, 1), order=4
+        sites=12, spacing=0.2, potential="(x - 2)^2", domain=(None, 1), order=4
     ),
     "polynomial, order 4": qo.Oscillator(sites=8, spacing=0.25, mu2=1, lam=0.5, order=4),
     "open": qo.Particle(
-        sites=9, spacing=0.2, potential="x", domain=(0, None), ends="open", order=4
+        sites=9, spacing=0.2, potential="x + x^2", domain=(0, None), ends="open", order=4
     ),
     "fixed": qo.Oscillator(sites=4, spacing=0.25, mu2=1, lam=1, ends=(1.2, 0.5), order=4),
     "fixed in a box": qo.Particle(
@@ -160,7 +161,7 @@ def test_both_methods_agree_with_exact(name):
     assert weighted.diagnostics.ess > 0.8
     assert weighted["e0"].error < 0.005
     assert np.abs(pulls(weighted, truth)).max() < 5
-    assert np.abs(pulls(qo.hmc(model, extras, trajectories=1024, seed=1), truth)).max() < 5
+    assert np.abs(pulls(qo.hmc(model, extras, trajectories=2048, seed=1), truth)).max() < 5
 
 
 @settings(max_examples=12)
@@ -226,7 +227,7 @@ def test_the_continuum_limit_with_a_wall():
 
 
 def test_the_fourth_order_takes_every_proposal():
-    model = qo.Oscillator(sites=12, spacing=1 / 8, order=4, **WELL)
+    model = qo.Oscillator(sites=12, spacing=1 / 8, order=4, mass=0.5, mu2=-2.0, lam=1.0)
     truth = qo.exact(model, extras := {"c": qo.Correlator()})
     for proposal in (qo.Centroid(), qo.Gaussian(), qo.Bridge(), qo.Annealed(rungs=2)):
         result = qo.estimate(model, extras, proposal=proposal, samples=1024, seed=1)

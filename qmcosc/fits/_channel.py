@@ -8,6 +8,7 @@ from qmcosc._errors import InputError
 from qmcosc.core.channel import Channel
 from qmcosc.estimators.observables import Correlator
 from qmcosc.models import Model
+from qmcosc.models.particle import OneCoordinate
 from qmcosc.results.absent import AbsentFunction
 from qmcosc.results.result import Result
 from qmcosc.results.settings import functions
@@ -52,9 +53,12 @@ def require_ring(model: Model) -> None:
 
 
 def channel(model: Model, power: int | None) -> Channel:
-    """Of the user's own correlator, which has no `power`, nothing is known."""
+    """Of the user's own correlator, which has no `power`, little is known. Its lowest line may be
+    the second level's, and only one particle in one well has no others close by."""
     if power is None:
-        return Channel(crowded=True)
+        even = channel(model, 2)
+        is_simple = isinstance(model, OneCoordinate) and not (even.crowded or even.doublet)
+        return Channel(crowded=not is_simple, quanta=1 + is_simple)
     if is_absent(model):
         return Channel(crowded=len(model.shape) > 1 or power % 2 == 0, quanta=2 - power % 2)
     return model.core_action.channel(power)

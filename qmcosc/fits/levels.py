@@ -120,7 +120,7 @@ def quiet_levels(result: Result, name: str) -> LevelsFit:
         for first, block in enumerate(blocks, 1)
     ]
     gaps: list[GapFit] = []
-    notes, limit = run_warnings(result), "it needs more powers, or powers that differ more"
+    doubt, limit = None, "it needs more powers, or powers that differ more"
     # In an even potential, odd and even levels take turns.
     while level := next(sequences[len(gaps) % len(blocks)], None):
         fault, accuracy = level.fault, level.fit.error / level.fit.value
@@ -133,10 +133,10 @@ def quiet_levels(result: Result, name: str) -> LevelsFit:
             break
         gaps.append(level.fit)
         if fault:
-            notes.append(f"the first level, at {level.fit}, is in doubt: {fault}")
+            doubt = f"the first level, at {level.fit}, is in doubt: {fault}"
     if not gaps:
         raise InputError(f"noise or rounding hides every level in {name!r}; use more samples")
-    notes += filter(None, [_warning(model, gaps[0])])
+    notes = [*run_warnings(result), *filter(None, [_warning(model, gaps[0]) or doubt])]
     return LevelsFit(
         gaps=tuple(replace(gap, notes=tuple(notes)) for gap in gaps),
         unit=model.unit_of("gap"),

@@ -328,7 +328,7 @@ def _hidden_shift(lines: Lines, index: int, prior: Channel) -> float:
 
 def _spare_constant(result: Result, measured: Measured, fit: GapFit, amplitude: float) -> float:
     """The constant less ⟨x⟩², over the gap's amplitude: the mark of a level too low to decay."""
-    if "x" not in result or measured.power != 1:
+    if "x" not in result.model.names or measured.power != 1:
         return 0.0
     at = () if fit.coordinate is None else fit.coordinate
     mean, error = (np.asarray(part)[at] for part in (result["x"].value, result["x"].error))

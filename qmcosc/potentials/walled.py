@@ -108,6 +108,11 @@ class _WalledSurvey(Survey):
         energy = max(dynamics.energy, at_pins.max(initial=floor) - floor)
         self.ceiling = CEILING / dynamics.spacing + energy + floor - self.minimum
         zero_point = _zero_point(height, bottom, (low, high), dynamics.mass)
+        if math.isinf(zero_point):
+            # No trial function fits, as the potential fails right beside its lowest point.
+            inside = np.flatnonzero((low < self.x) & (self.x < high))
+            nearest = inside[np.argsort(np.abs(self.x[inside] - bottom))]
+            require_finite(self.x[nearest], self.v[nearest])
         dynamics = replace(dynamics, energy=energy)
         found = extent(height, self.x, v - floor, bottom, dynamics, zero_point)
         bulk = np.r_[found.middle - found.half_width, found.middle + found.half_width, pins]

@@ -66,6 +66,14 @@ def _leading_term(track: Track, side: int) -> tuple[float, float]:
         return k, float(near / (u[1] ** k - u[0] ** k))
 
 
+def _is_even_about(track: Track, side: int) -> bool:
+    """Whether V, continued past a wall, is its own mirror image there."""
+    u = np.linspace(0, min(1, track.profile.high - track.profile.low), 33)[1:] / 2
+    v = track.profile(track.standard(track.domain)[side] + (1 - 2 * side) * u)
+    misses = np.polynomial.Chebyshev.fit(u**2, v, 6)(u**2) - v
+    return bool(np.abs(misses).max() <= 1e-10 * np.ptp(v) + 10 * track.profile.error)
+
+
 def _wall_power(track: Track, side: int) -> float:
     """The first power of the spacing that a wall adds to the series.
 
@@ -76,6 +84,8 @@ def _wall_power(track: Track, side: int) -> float:
     k, strength = _leading_term(track, side)
     if k < -2 or (k > 0 and side not in reached_sides(track)):
         return math.inf  # No path comes near.
+    if k == 2 and _is_even_about(track, side):
+        return math.inf  # The images are then exact.
     if k > -2:
         return 2 + k / 2 if track.ends == "open" else 2.5 + k
     s = round(math.sqrt(0.25 + 2 * track.mass * strength), 3)

@@ -52,6 +52,10 @@ def fitted_green(necklace: Necklace) -> Green:
     amplitude = np.exp((powers.middle_density - powers.middle_density.max()) / 2)
     information = 4 * np.sum(np.diff(amplitude) ** 2 / np.diff(powers.x))
     variance = float(powers.weights @ amplitude**2) / max(information, 1e-300)
+    if len(necklace.wells) == 1:
+        # A wall or a steep side raises the information, and the soft side then sets the pace.
+        shares = powers.weights * amplitude**2 / (powers.weights @ amplitude**2)
+        variance = min(float(shares @ (powers.x - shares @ powers.x) ** 2), 4 * variance)
     variance = min(variance, (necklace.high - necklace.low) ** 2 / 12)
     # Pins hold a path by themselves, and a much lower rate would only cost digits.
     rates = np.geomspace((0.1 if necklace.pins else 1e-7) / necklace.sites, 30, 256)

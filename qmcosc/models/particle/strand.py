@@ -197,7 +197,7 @@ class ParticleStrand(Strand):
 
     def moves(self) -> Moves:
         width = math.sqrt(min(self.width_squared, 1 / self.potential.link))
-        return _Moves(strand=self.potential, green=self._green, bearable=1 / width)
+        return _Moves(strand=self.potential, green=self._green, bearable=0.4 / width)
 
     def chain_starts(self) -> Floats:
         """Paths that stay at the peaks of the density, but for the way to any pins."""

@@ -138,15 +138,18 @@ class Track:
         )
 
     @cached_property
+    def _least_action(self) -> float:
+        return float(self.site_action(self.profile.wells).min())
+
+    def _raised_action(self, xi: Floats) -> Floats:
+        """A site's action above its least, and level beyond the walls."""
+        return self.site_action(np.clip(xi, self.walls.low, self.walls.high)) - self._least_action
+
+    @cached_property
     def necklace(self) -> Necklace:
         shape, walls, edges = self.profile, self.walls, self.table.edges
-        floor = float(self.site_action(shape.wells).min())
-
-        def action(xi: Floats) -> Floats:
-            return self.site_action(np.clip(xi, walls.low, walls.high)) - floor
-
         return Necklace(
-            action=action,
+            action=self._raised_action,
             link=self.link,
             sites=self.sites,
             low=shape.low,
