@@ -21,8 +21,8 @@ from scipy.special import ai_zeros
 import qmcosc as qo
 
 MATRIX = {"m": qo.CorrelatorMatrix((1, 2, 3, 4))}
-# With the depth 12.5 and a unit range, ω = 5 and Eₙ = 5(n + ½) - (n + ½)²/2.
-MORSE = {"potential": "12.5*(1 - exp(-x))^2", "domain": (None, 12)}
+# About as anharmonic as the bond of H₂: Eₙ = 20(n + ½) - (n + ½)²/2.
+MORSE = {"potential": "200*(1 - exp(-x))^2", "domain": (None, 5)}
 
 
 def series(time, sites, seed, observables=None, samples=8192, kind=qo.Particle, **settings):
@@ -42,23 +42,23 @@ def closed_forms(seed):
 
     def box_gaps():
         model = qo.Particle(sites=24, spacing=0.03, potential="0", domain=(-0.5, 0.5))
-        gaps = qo.fit_levels(qo.estimate(model, MATRIX, samples=2**17, seed=seed), "m").gaps
+        gaps = qo.fit_levels(qo.estimate(model, MATRIX, samples=2**16, seed=seed), "m").gaps
         return {f"gap{n}": (g, n * (n + 2) * math.pi**2 / 2) for n, g in enumerate(gaps[:2], 1)}
 
     def ground(potential, domain, time, sites, truth):
-        runs = series(time, sites, seed, samples=2**15, potential=potential, domain=domain)
+        runs = series(time, sites, seed, samples=2**14, potential=potential, domain=domain)
         return {"E0": (qo.continuum(runs, "e0"), truth)}
 
     def mehler():
-        runs = series(2, (4, 6, 8, 12, 16), seed, None, 2**15, qo.Oscillator, mu2=1, ends=(0.3, 1))
+        runs = series(2, (4, 6, 8, 12, 16), seed, None, 2**14, qo.Oscillator, mu2=1, ends=(0.3, 1))
         action = (1.09 * math.cosh(2) - 0.6) / (2 * math.sinh(2))
         truth = -math.log(2 * math.pi * math.sinh(2)) / 2 - action
         return {"log_z": (qo.continuum(runs, "log_z"), truth)}
 
     def morse_gaps():
-        (run,) = series(2.4, [40], seed, MATRIX, 2**16, **MORSE)
+        (run,) = series(0.55, [36], seed, MATRIX, 2**16, **MORSE)
         gaps = qo.fit_levels(run, "m").gaps
-        return {f"gap{n}": (g, 4.5 * n - n * n / 2) for n, g in enumerate(gaps[:2], 1)}
+        return {f"gap{n}": (g, 19.5 * n - n * n / 2) for n, g in enumerate(gaps[:2], 1)}
 
     sites = (20, 24, 32, 48)
     return {
@@ -67,7 +67,7 @@ def closed_forms(seed):
         "half oscillator": lambda: ground("x^2/2", (0, None), 7, sites, 1.5),
         "linear": lambda: ground("x", (0, None), 9, sites, -ai_zeros(1)[0][0] / 2 ** (1 / 3)),
         "Mehler": mehler,
-        "Morse": lambda: ground(*MORSE.values(), 3.5, (28, 36, 48, 64), 2.375),
+        "Morse": lambda: ground(*MORSE.values(), 0.7, (24, 32, 40, 64), 9.875),
         "Morse, gaps": morse_gaps,
     }
 
@@ -88,12 +88,17 @@ def closed(seeds):
 
 
 def order(seeds):
-    well = {"kind": qo.Oscillator, "mass": 0.5, "mu2": -16, "lam": 1}
-    fine = qo.Oscillator(sites=4096, spacing=1.5 / 4096, mass=0.5, mu2=-16, lam=1, order=4)
-    truth, started = qo.exact(fine)["e0"], time.process_time()
-    fits = [
-        qo.continuum(series(1.5, SITES, seed, samples=2**17, **well), "e0") for seed in range(seeds)
-    ]
+    def well(sites):
+        return qo.Oscillator(sites=sites, spacing=1.5 / sites, mass=0.5, mu2=-16, lam=1, order=4)
+
+    def limit(seed):
+        """The coarse lattices give the slope, and the finest most of the value."""
+        sizes = {16: 2**14, 24: 2**14, 32: 2**15, 48: 2**15, 64: 2**15, 128: 2**18}
+        runs = [qo.estimate(well(d), samples=n, seed=1000 * seed + d) for d, n in sizes.items()]
+        return qo.continuum(runs, "e0")
+
+    truth, started = qo.exact(well(4096))["e0"], time.process_time()
+    fits = [limit(seed) for seed in range(seeds)]
     misses, errors = np.array([(fit.value - truth, fit.error) for fit in fits]).T
     print(
         f"{fits[0]}, true {truth:.8f}; relative RMSE {np.sqrt(np.mean(misses**2)) / truth:.1e}, "
@@ -101,9 +106,6 @@ def order(seeds):
         f"{np.sqrt(np.mean((misses / errors) ** 2)):.2f}, {sum(not f.trusted for f in fits)} warned, "
         f"{(time.process_time() - started) / seeds:.1f} s each"
     )
-
-
-SITES = (12, 16, 20, 28, 40)
 
 
 def repeated(model, observables, seeds):
@@ -118,7 +120,7 @@ def levels(seeds):
     models = {
         "x²/2 + x⁴": quartic,
         "x⁴": replace(quartic, sites=64, spacing=0.1, mu2=0),
-        "Morse": qo.Particle(sites=40, spacing=0.06, order=4, **MORSE),
+        "Morse": qo.Particle(sites=36, spacing=0.015, order=4, **MORSE),
     }
     for label, model in models.items():
         truth = np.diff(qo.exact(model)["levels"]).cumsum()

@@ -16,10 +16,8 @@ def propagator(x: float, samples: int):
 
 def cubes(paths):
     """A correlator of one's own, ⟨x³(0) x³(t)⟩. `Correlator(power=3)` gives the same."""
-    source = paths**3
-    return np.stack(
-        [(source * np.roll(source, -t, axis=1)).mean(axis=1) for t in range(11)], axis=1
-    )
+    spectrum = np.abs(np.fft.rfft(paths * paths * paths)) ** 2
+    return np.fft.irfft(spectrum)[:, :11] / paths.shape[1]
 
 
 def gaps(order: int, samples: int):

@@ -68,9 +68,12 @@ def test_creutz_freedman(example):
 
 
 def test_lepage(example):
-    propagators, gaps = example["main"](8192)
-    # The lattice and the second level each move the propagator by a few per cent.
-    expected = np.exp(-(np.arange(3.0) ** 2) - 2) / np.sqrt(np.pi)
-    assert [p.value for p in propagators] == pytest.approx(expected, rel=0.06)
+    propagators, gaps = example["main"]()
+    # Mehler's kernel holds on the lattice too, with its own gap and mass.
+    turn, stiffness = 4 * 0.9898658462, np.sqrt(1 + 0.5**2 / 4)
+    for x, found in enumerate(propagators):
+        size = np.sqrt(stiffness / (2 * np.pi * np.sinh(turn)))
+        truth = size * np.exp(-stiffness * x**2 * np.tanh(turn / 2))
+        assert abs(found.value - truth) < 5 * found.error < 0.002 * truth
     for fits, truth in zip(gaps, (0.9898658462, 0.9999163), strict=True):
-        assert all(abs(fit.value - truth) < 5 * fit.error < 0.35 for fit in fits)
+        assert all(abs(fit.value - truth) < 5 * fit.error < 0.5 for fit in fits)

@@ -43,6 +43,8 @@ def read(tmp_path, content, **options):
         rows(" ", lambda number: f"{number:.4E}".replace("E", "D")),
         rows(",").replace("\n", ",,\n").replace("-", "−"),
         "H2, 6-31G\n\nr (Å);E (eV)\n" + rows(";", comma) + ";\n",
+        '"an open quote\n' + rows(),
+        "% a script's output\n@ title 1.5\nTable 1\n" + rows(" "),
         "5\n# from a scan\n" + rows(" ").replace("\n", "  ! converged\n\n"),
         "".join(rows().splitlines(keepends=True)[::-1]),
         ("x,V\n" + rows()).encode("utf-16"),
@@ -57,6 +59,9 @@ def test_a_file_gives_the_same_points_however_it_was_saved(content, tmp_path):
 def test_columns_are_named_where_there_are_more_than_two(tmp_path):
     content = "".join(f"{k},{v},{x}\n" for k, (x, v) in enumerate(zip(X, V, strict=True)))
     assert read(tmp_path, content, columns=(2, 1)) == TABLE
+    assert (
+        read(tmp_path, content.replace(",", " ").replace("\n", " done\n"), columns=(2, 1)) == TABLE
+    )
     with pytest.raises(qo.InputError, match="has 3 columns; name those"):
         read(tmp_path, content)
 
@@ -71,6 +76,10 @@ def test_columns_are_named_where_there_are_more_than_two(tmp_path):
         (rows() + "4,1e999\n", "line 6: '1e999'"),
         (rows() + "4\n", "line 6: '4' has 1 value"),
         ("-2,oops\n" + rows(), "line 1: 'oops'"),
+        ("1,,2\n2,,3\n3,5,\n4,,1\n", "line 3: its values stand in other columns"),
+        ("r,V\nabout -2,0.5\n" + rows(), "line 2: 'about -2'"),
+        (rows() + "#DIV/0!,2\n", "line 6: 'n/a'"),
+        ("E (eV),r\n" + rows(), "puts the energy first"),
         (rows(",", comma), "save it with semicolons"),
         (rows(";") + "4;1,5\n", "line 6: the comma in '1,5'"),
         ("1\t1,000\n2\t500\n3\t20\n4\t1,200\n", "decimal or mark thousands"),

@@ -1,10 +1,8 @@
 """Two columns of numbers, from a file as a program, an editor or a spreadsheet saved it."""
 
 import csv
-import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,19 +16,31 @@ MAX_BYTES = 2**26
 # Where several split a file equally well, the first is taken.
 _DELIMITERS = (";", "\t", " ", ",", "|")
 _JUDGED_ROWS = 200
-_COMMENT = re.compile(r"(?m)(?:[#!]|//|^[ \t]*[%@]).*")
+_COMMENT = re.compile(r"#.*|!.*|//.*|\n[ \t]*[%@].*")
+# What a spreadsheet writes for a failed cell must not pass for a comment.
+_SHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|[A-Z]+(?:/0)?!)")
+_ENERGY_NAME = re.compile(r"(?:[veu]|energy|potential)\b", re.I)
+_PLACE_NAME = re.compile(r"(?:[xrq]|distance|position)\b", re.I)
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[ed][-+]?\d+)?", re.I | re.A)
 _NO_VALUE = re.compile(r"[-+]?(?:nan|inf|infinity)|n/?a|null|none|\*+", re.I)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 _FOR_FLOAT = str.maketrans(",dD", ".ee")
 
 
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
+Columns = tuple[int, int] | None
 
-    @property
-    def is_data(self) -> bool:
+
+class Row(NamedTuple):
+    """A line's `cells` without the empty ones. If it has such gaps, `stood` holds all."""
+
+    line: int
+    cells: tuple[str, ...]
+    stood: tuple[str, ...]
+
+    def is_data(self, columns: Columns) -> bool:
+        """Whether it has numbers in these columns or, with none named, nothing else."""
+        if columns is not None and max(columns) < len(self.cells):
+            return all(_is_value(self.cells[column]) for column in columns)
         return len(self.cells) > 1 and all(map(_is_value, self.cells))
 
 
@@ -38,50 +48,70 @@ def _is_value(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell) or _NO_VALUE.fullmatch(cell))
 
 
-def read_columns(path: FilePath, columns: tuple[int, int] | None) -> tuple[Floats, list[int]]:
+def read_columns(path: FilePath, columns: Columns) -> tuple[Floats, list[int]]:
     """The numbers as [row, column], and the line of each row. Without `columns` the file must
     have just two."""
     text = read_text(path, MAX_BYTES).replace("\r\n", "\n").replace("\r", "\n")
-    text = _COMMENT.sub("", text.replace("−", "-").replace("\xa0", " "))
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line.strip()]
+    text = _SHEET_ERROR.sub("n/a", text.replace("−", "-").replace("\xa0", " "))
+    text = _COMMENT.sub(lambda found: "\n" * found[0].startswith("\n"), "\n" + text)
+    lines = [(n, line) for n, line in enumerate(text.split("\n")) if line.strip()]
     judged = lines[:: len(lines) // _JUDGED_ROWS + 1]
-    try:
-        delimiter = max(_DELIMITERS, key=lambda d: sum(row.is_data for row in _split(judged, d)))
-        rows = _body(path, list(_split(lines, delimiter)))
-    except csv.Error as error:
-        raise InputError(f"{path} is no table ({error}); save two columns as text") from error
-    picked = _picked(path, rows, columns)
-    cells = [row.cells[k] for row in rows for k in picked]
-    for index, cell in enumerate(cells):
-        if not _NUMBER.fullmatch(cell) or not math.isfinite(float(cell.translate(_FOR_FLOAT))):
-            raise InputError(
-                f"{path}, line {rows[index // 2].line}: {cell[:40]!r} is no finite number; "
-                "correct it, or remove the row"
-            )
+
+    def rows_of_data(delimiter: str) -> int:
+        return sum(row.is_data(columns) for row in _split(path, judged, delimiter))
+
+    delimiter = max(_DELIMITERS, key=rows_of_data)
+    rows = _body(path, _split(path, lines, delimiter), columns)
+    first, second = _picked(path, rows, columns)
+    _check_gaps(path, rows, delimiter)
+    cells = [cell for row in rows for cell in (row.cells[first], row.cells[second])]
+    readable = [cell if _NUMBER.fullmatch(cell) else "nan" for cell in cells]
+    numbers = np.array(" ".join(readable).translate(_FOR_FLOAT).split(), dtype=float)
+    if len(bad := np.flatnonzero(~np.isfinite(numbers))):
+        raise InputError(
+            f"{path}, line {rows[bad[0] // 2].line}: {cells[bad[0]][:40]!r} is no finite number; "
+            "correct it, or remove the row"
+        )
     _check_commas(path, cells, rows, delimiter)
-    numbers = np.array(" ".join(cells).translate(_FOR_FLOAT).split(), dtype=float)
     return numbers.reshape(-1, 2), [row.line for row in rows]
 
 
-def _split(lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
-    """The rows that have any cell, without their empty ones."""
-    for number, line in lines:
-        # Spaces and tabs may be mixed. Each line is read alone, so a stray quote spoils no other.
-        line = line.replace("\t", " ") if delimiter == " " else line
-        (cells,) = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
-        if kept := [stripped for cell in cells if (stripped := cell.strip())]:
-            yield Row(number, kept)
+def _split(path: FilePath, lines: list[tuple[int, str]], delimiter: str) -> list[Row]:
+    """The rows that have any cell."""
+    # A stray quote, as in a title, must not swallow the lines below it.
+    texts = (line.replace('"', "") if line.count('"') % 2 else line for _, line in lines)
+    if delimiter == " ":
+        texts = (text.replace("\t", " ") for text in texts)
+    try:
+        split = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
+        return [
+            Row(number, cells, () if len(stood) == len(cells) else tuple(stood))
+            for (number, _), stood in zip(lines, split, strict=True)
+            if (cells := tuple(filter(None, map(str.strip, stood))))
+        ]
+    except (csv.Error, ValueError) as error:
+        raise InputError(
+            f"{path} is no table, as a cell is too long or a quote stays open; save two columns "
+            "as text"
+        ) from error
 
 
-def _body(path: FilePath, rows: list[Row]) -> list[Row]:
+def _body(path: FilePath, rows: list[Row], columns: Columns) -> list[Row]:
     """The rows below the titles and the header."""
-    first = next((index for index, row in enumerate(rows) if row.is_data), None)
+    first = next((index for index, row in enumerate(rows) if row.is_data(columns)), None)
     if first is None:
         raise InputError(
             f"{path} has no row of two numbers; give x and V in two columns, with commas, "
-            "semicolons, tabs or spaces between them, and no units or thousands separators"
+            "semicolons, tabs or spaces between them, and no units or thousands separators. If "
+            "other columns hold text, name those of x and V, as in columns=(1, 2)"
         )
-    # Rows just above that start with a number are damaged data, and must not pass for titles.
+    header = rows[first - 1].cells if first and columns is None else ()
+    if len(header) == 2 and _ENERGY_NAME.match(header[0]) and _PLACE_NAME.match(header[1]):
+        raise InputError(
+            f"{path}, line {rows[first - 1].line}: the header puts the energy first; give "
+            "columns=(1, 0) if it is so, and columns=(0, 1) if not"
+        )
+    # Rows just above that hold a number are damaged data, and must not pass for titles.
     while first and _looks_like_data(rows[first - 1], len(rows[first].cells)):
         first -= 1
     return rows[first:]
@@ -91,10 +121,11 @@ def _looks_like_data(row: Row, width: int) -> bool:
     if len(row.cells) == 1:
         # A whole number alone may count the points.
         return _is_value(row.cells[0]) and not row.cells[0].isdecimal()
-    return len(row.cells) <= width and _is_value(row.cells[0])
+    has_fraction = any(_is_value(cell) and not cell.isdecimal() for cell in row.cells)
+    return len(row.cells) <= width and (_is_value(row.cells[0]) or has_fraction)
 
 
-def _picked(path: FilePath, rows: list[Row], columns: tuple[int, int] | None) -> tuple[int, int]:
+def _picked(path: FilePath, rows: list[Row], columns: Columns) -> tuple[int, int]:
     ((width, _),) = Counter(len(row.cells) for row in rows).most_common(1)
     if odd := next((row for row in rows if len(row.cells) != width), None):
         raise InputError(
@@ -108,6 +139,22 @@ def _picked(path: FilePath, rows: list[Row], columns: tuple[int, int] | None) ->
             "as in columns=(0, 1). If its commas are decimal ones too, save it with semicolons"
         )
     return columns or (0, 1)
+
+
+def _check_gaps(path: FilePath, rows: list[Row], delimiter: str) -> None:
+    """Refuse rows whose empty cells stand in different columns. Blanks that align are no cells."""
+    if delimiter == " " or not any(row.stood for row in rows):
+        return
+    whole = [row.stood or row.cells for row in rows]
+    if delimiter == "\t" and len(set(map(len, whole))) > 1:
+        return
+    filled = [tuple(k for k, cell in enumerate(cells) if cell.strip()) for cells in whole]
+    for row, places in zip(rows, filled, strict=True):
+        if places != filled[0]:
+            raise InputError(
+                f"{path}, line {row.line}: its values stand in other columns than those of line "
+                f"{rows[0].line}; fill the empty cells, or remove the rows that have them"
+            )
 
 
 def _check_commas(path: FilePath, cells: list[str], rows: list[Row], delimiter: str) -> None:
