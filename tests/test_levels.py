@@ -64,6 +64,14 @@ def test_no_level_is_passed_over():
         qo.fit_levels(run(QUARTIC, (2, 4), 256), "m")
 
 
+def test_a_level_in_another_well_ends_the_list():
+    # The deeper well has levels at 3.93 and 7.64, and the other has one at 5.07.
+    model = qo.Particle(sites=60, spacing=0.05, mass=2, potential="(x^2 - 4)^2 + 1.3*x")
+    fit = qo.fit_levels(run(model), "m")
+    assert [round(gap.value, 1) for gap in fit.gaps] == [3.9]
+    assert "another well" in fit.limit
+
+
 def test_occupied_levels_warn():
     with pytest.warns(qo.ReliabilityWarning, match="too short to tell the levels"):
         assert not qo.fit_levels(

@@ -1,6 +1,7 @@
 """Potentials through given points, and the files that hold them."""
 
 import gzip
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -149,6 +150,17 @@ def test_levels_that_reach_the_tables_end_are_left_out():
     levels = qo.exact(qo.Particle(sites=200, spacing=0.05, potential=table, order=4))["levels"]
     assert 2 <= len(levels) < 6
     assert levels == pytest.approx(np.arange(len(levels)) + 0.5, abs=2e-5)
+
+
+def test_the_fourth_order_warns_of_noisy_points():
+    x = np.linspace(-7, 7, 3001)
+    noisy = qo.Tabulated(x, x**2 / 2 + 1e-3 * np.random.default_rng(1).normal(size=len(x)))
+    primitive, fourth = (
+        qo.Particle(sites=8, spacing=0.5, potential=noisy, order=n) for n in (2, 4)
+    )
+    assert primitive.warnings() == ()
+    assert re.search("off by about [1-9]e-0[34]", primitive.notes()[-1])
+    assert "squares the table's slope" in fourth.warnings()[-1]
 
 
 def test_a_spline_that_swings_between_its_points_warns():

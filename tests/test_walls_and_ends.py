@@ -202,6 +202,26 @@ def test_a_function_is_asked_only_between_the_walls():
     assert found["e0"] == pytest.approx(same["e0"])
 
 
+@pytest.mark.parametrize("text", ["x - log(x)", "x + x^-0.2"])
+def test_a_potential_may_rise_slowly_towards_a_wall(text):
+    lattice = {"sites": 3, "spacing": 1.0, "domain": (0, 12)}
+    found = qo.exact(qo.Particle(potential=text, **lattice))
+    for name, value in on_few_sites(qo.Formula(text), **lattice).items():
+        assert found[name] == pytest.approx(value, abs=1e-7)
+
+
+def test_the_fourth_order_does_not_push_an_end_into_a_wall():
+    coarse, fine = (
+        qo.Particle(
+            sites=d, spacing=0.8 / d, potential="x", domain=(0, None), ends=(1e-3, 0.1), order=4
+        )
+        for d in (8, 128)
+    )
+    truth = qo.exact(coarse)
+    assert truth["log_z"] == pytest.approx(qo.exact(fine)["log_z"], abs=0.02)
+    assert np.abs(pulls(qo.estimate(coarse, samples=1024, seed=1), truth)).max() < 5
+
+
 def test_a_wall_that_is_seldom_met_does_not_spoil_the_controls():
     morse = {
         "sites": 48,

@@ -32,6 +32,7 @@ from qmcosc.fits.spectrum import (
     require_fittable,
 )
 from qmcosc.models import Model
+from qmcosc.models.particle import OneCoordinate
 from qmcosc.results.result import Result
 from qmcosc.stats.estimate import Estimate
 
@@ -119,6 +120,7 @@ def quiet_levels(result: Result, name: str) -> LevelsFit:
         _levels(model, result[name], block, first, len(blocks))
         for first, block in enumerate(blocks, 1)
     ]
+    known = _known_gaps(model)
     gaps: list[GapFit] = []
     doubt, limit = None, "it needs more powers, or powers that differ more"
     # In an even potential, odd and even levels take turns.
@@ -126,6 +128,8 @@ def quiet_levels(result: Result, name: str) -> LevelsFit:
         fault, accuracy = level.fault, level.fit.error / level.fit.value
         if not (fault or is_absent(model)) and model.free_levels(accuracy) <= len(gaps) + 1:
             fault = TABLE_TOO_SHORT
+        if gaps and not fault and _passes_over(level.fit, len(gaps), known):
+            fault = "it may lie in another well, which the matrix hardly reaches"
         if gaps and not fault and level.fit.value < gaps[-1].value - 5 * level.fit.error:
             fault = "its fit lies below the level before it; use more samples or other powers"
         if fault and gaps:
@@ -136,7 +140,7 @@ def quiet_levels(result: Result, name: str) -> LevelsFit:
             doubt = f"the first level, at {level.fit}, is in doubt: {fault}"
     if not gaps:
         raise InputError(f"noise or rounding hides every level in {name!r}; use more samples")
-    notes = [*run_warnings(result), *filter(None, [_warning(model, gaps[0]) or doubt])]
+    notes = [*run_warnings(result), *filter(None, [_warning(model, gaps[0], known) or doubt])]
     return LevelsFit(
         gaps=tuple(replace(gap, notes=tuple(notes)) for gap in gaps),
         unit=model.unit_of("gap"),
@@ -162,17 +166,40 @@ def _parities(model: Model, wanted: CorrelatorMatrix) -> list[Ints]:
     return [np.flatnonzero(powers % 2 == parity) for parity in (1, 0)]
 
 
-def _warning(model: Model, first: GapFit) -> str | None:
+def _known_gaps(model: Model) -> Floats | None:
+    """With several wells, the transfer operator's gaps, as far as it gives any. They only tell
+    whether a fit has passed a level over, and enter no value or error."""
+    if is_absent(model) or not isinstance(model, OneCoordinate) or len(model.profile.wells) < 2:
+        return None
+    try:
+        levels = np.asarray(model.solve().values["levels"])
+    except InputError:
+        return np.empty(0)
+    return np.asarray(levels[1:] - levels[:1])
+
+
+def _passes_over(fit: GapFit, index: int, known: Floats | None) -> bool:
+    """Whether the fit may be of a higher level than gap number `index`, counted from 0."""
+    if known is None:
+        return False
+    if index >= len(known):
+        return True
+    # The last that is known stands in for the next, at a like distance.
+    above = known[index + 1] if index + 1 < len(known) else known[index] * (1 + 1 / len(known))
+    return bool(fit.value > max((known[index] + above) / 2, known[index] + 3 * fit.error))
+
+
+def _warning(model: Model, first: GapFit, known: Floats | None) -> str | None:
     prior = channel(model, 1)
     if first.value * first.period < COLD and not prior.harmonic:
         return (
             f"{model.time_text} is too short to tell the levels, since the first excited one is "
             f"occupied; use {colder(model)}"
         )
-    if first.value > max(1.1 * prior.other_well, prior.vibration):
+    if _passes_over(first, 0, known):
         return (
-            f"another well has a level near {prior.other_well:.2g} that the matrix hardly reaches, "
-            "so a level may be missing; use more samples, or a temperature at which it is occupied"
+            f"the fit gives {first}, but another well may have a lower level that the matrix hardly "
+            "reaches; use more samples, or a temperature at which that level is occupied"
         )
     return None
 

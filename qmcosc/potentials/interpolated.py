@@ -95,14 +95,14 @@ class Tabulated:
         cubics = self._spline.c[::-1, first:stop].T
         return Piecewise(self.x[first : stop + 1], np.pad(cubics, ((0, 0), (0, ORDER - 4))))
 
-    def misses(self) -> Floats:
-        """At each point, how far a curve through only every other point misses. Between smooth
-        points the whole curve errs by about 1/16 of that."""
-        kept = np.union1d(np.arange(0, len(self.x), 2), len(self.x) - 1)
-        left_out = np.arange(1, len(self.x) - 1, 2)
-        halved = _spline_through(self.x[kept], self.v[kept])
-        misses = np.abs(halved(self.x[left_out]) - self.v[left_out])
-        return np.asarray(np.interp(self.x, self.x[left_out], misses))
+    def misses(self, stride: int = 2, derivative: int = 0) -> Floats:
+        """At each point, how far a curve through only every `stride`-th point misses this one, or
+        its derivative."""
+        kept = np.union1d(np.arange(0, len(self.x), stride), len(self.x) - 1)
+        left_out = self.x[stride // 2 : -1 : stride]
+        thinned = _spline_through(self.x[kept], self.v[kept])
+        misses = np.abs(thinned(left_out, derivative) - self._spline(left_out, derivative))
+        return np.asarray(np.interp(self.x, left_out, misses))
 
     def swings(self) -> tuple[Floats, Floats]:
         """The places and the depths of dips that the curve has where the points have none."""

@@ -22,6 +22,9 @@ from qmcosc.potentials.tabulated import CEILING, table_within, with_rising_ends
 
 Pair = tuple[float, float]
 _MOST_WELLS = 64
+_MOST_ROUNDING = 1e-4  # of the action
+# V levels off within this share of a link's length from a singular wall, where no site ever lies.
+_SOFTENING = 1e-6
 _TRIAL_NODES = np.linspace(-1, 1, 33)[1:-1]
 _TRIAL_WEIGHTS = np.cos(np.pi * _TRIAL_NODES / 2) ** 2 / 16
 
@@ -33,6 +36,8 @@ class _WalledSurvey(Survey):
         self, potential: Function, dynamics: Dynamics, walls: Pair, pins: Pair | None
     ) -> None:
         self._potential, self._walls, self._pins = potential, walls, pins
+        self._poles: list[tuple[float, int]] = []  # walls towards which V rises without bound
+        self._softening = _SOFTENING * math.sqrt(dynamics.spacing / dynamics.mass)
         self._table = potential if isinstance(potential, Tabulated) else None
         super().__init__(self._values, dynamics, CEILING / dynamics.spacing + dynamics.energy)
 
@@ -45,6 +50,11 @@ class _WalledSurvey(Survey):
     def height(self, x: Floats) -> Floats:
         """What is tabulated. At a wall it is the limit from within."""
         low, high = self._walls
+        for wall, inward in self._poles:
+            # A slow rise, as of a logarithm, never gets to the ceiling, and no table could follow it.
+            distance = inward * (x - wall)
+            softened = wall + inward * np.sqrt(np.hypot(distance**2, self._softening**2))
+            x = np.where(distance < 1e4 * self._softening, softened, x)
         inner = (
             max(math.nextafter(low, high), low + 1 / FARTHEST),
             min(math.nextafter(high, low), high - 1 / FARTHEST),
@@ -80,6 +90,8 @@ class _WalledSurvey(Survey):
             with np.errstate(invalid="ignore"):
                 near = self._values(wall - outward * distances)
                 first, second = -np.diff(near)
+            if -second > max(-first / 2, 1e-4 / time):
+                self._poles.append((wall, -outward))
             if near[-1] == -np.inf or second > max(first / 2, 1e-4 / time):
                 raise InputError(
                     f"the potential is unbounded below towards the wall at x={wall + 0.0:.6g}, "
@@ -106,7 +118,7 @@ class _WalledSurvey(Survey):
             )
 
         energy = max(dynamics.energy, at_pins.max(initial=floor) - floor)
-        self.ceiling = CEILING / dynamics.spacing + energy + floor - self.minimum
+        self.ceiling = CEILING / dynamics.spacing + energy + (floor - self.minimum)
         zero_point = _zero_point(height, bottom, (low, high), dynamics.mass)
         if math.isinf(zero_point):
             # No trial function fits, as the potential fails right beside its lowest point.
@@ -150,12 +162,17 @@ def walled_profile(
     survey = _WalledSurvey(potential, dynamics, walls, pins)
     ends = survey.reach.low, survey.reach.high
     origin, scale, low, high = survey.reach.frame(even=False)
-    x, v = survey.within(*ends)
+    x, _ = survey.within(*ends)
     inside = (walls[0] < x) & (x < walls[1])
-    x, heights = x[inside], survey.heights(x[inside], v[inside])
+    x, heights = x[inside], survey.height(x[inside])
     if isinstance(potential, Tabulated):
         table, error, kinks = potential.pieces(*ends), 4 * EPS * abs(survey.minimum), np.empty(0)
         table.coefficients[:, 0] -= survey.minimum
+        if error * dynamics.time > _MOST_ROUNDING:
+            raise InputError(
+                f"the table's lowest value, {survey.minimum:.6g}, is so large that rounding hides "
+                "its shape; subtract a constant from V, or check the units"
+            )
     else:
         noise = rounding_noise(survey.height, *ends) + EPS * abs(survey.minimum)
         table, error, kinks = table_within(survey.height, ends, noise, x, heights, dynamics.time)

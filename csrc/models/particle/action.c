@@ -131,9 +131,8 @@ static vec action(Strand *s, const vec *x, double stretch, vec *force, double li
     const vec links = link_energy(s, x, link, force);
     if (force)
         s->rate -= links;
-    /* The pins move with the spacing, since their shifts grow as a^2. */
     if (force && s->pinned)
-        s->rate -= 2 * (force[0] * s->pin_shifts[0] + force[s->links] * s->pin_shifts[1]);
+        s->rate -= force[0] * s->pin_rates[0] + force[s->links] * s->pin_rates[1];
     return total + links;
 }
 
@@ -148,7 +147,7 @@ static Term *new_strand(Recipe recipe) {
     READ(recipe, self, points);
     READ(recipe, self, links);
     READ(recipe, self, pinned);
-    READ(recipe, self, pin_shifts);
+    READ(recipe, self, pin_rates);
     READ(recipe, self, order);
     READ(recipe, self, link);
     READ(recipe, self, low);

@@ -18,10 +18,10 @@ typedef struct Strand {
     vec (*action)(struct Strand *, const vec *x, double stretch, vec *force, double limit);
     int points, links, pinned, order;
     double link;
-    const double *pin_shifts; /* how far each pin lies before the end that it stands for */
-    Table table;              /* U = a (V - min V) */
-    double low, high;         /* the walls, or infinite */
-    double layer;             /* the thickness within which flows along the walls fade out */
+    const double *pin_rates; /* -a times how fast each pin moves with the spacing a */
+    Table table;             /* U = a (V - min V) */
+    double low, high;        /* the walls, or infinite */
+    double layer;            /* the thickness within which flows along the walls fade out */
     int image_count;
     Image *images;
     /* What the last evaluation with a force found: how far each point lies from the position that

@@ -21,6 +21,8 @@ _SHIFT_PER_SHARE = 100.0
 # from so many widths away.
 _NEAR = 1.5
 _MOST_POWERS = 8
+# The shares of the energy that a spline's dip may take, and that the scatter of its slope may add.
+_SWINGING, _NOISY = 0.01, 2e-5
 
 
 def _width(x: Floats, probabilities: Floats) -> float:
@@ -114,10 +116,20 @@ def artefact_powers(track: Track) -> tuple[float, ...]:
     return series(track.order, min([*firsts, 2.5 if len(track.profile.kinks) else math.inf]))
 
 
-def table_note(track: Track, table: Tabulated, unit: str) -> str:
+def _mean(track: Track, table: Tabulated, values: Floats) -> float:
+    """Over the paths, of what has these values at the table's points."""
     powers = survey(track.necklace)
-    misses = np.interp(track.position(powers.x), table.x, table.misses())
-    size = f"{powers.probabilities @ misses / 16:.0e} {unit}".strip()
+    nodes = track.position(powers.x)
+    x = np.union1d(nodes, table.x[(nodes[0] < table.x) & (table.x < nodes[-1])])
+    weights = np.exp(np.interp(x, nodes, powers.log_density)) * np.gradient(x)
+    return float(np.average(np.interp(x, table.x, values), weights=weights))
+
+
+def table_note(track: Track, table: Tabulated, unit: str) -> str:
+    half, quarter = (_mean(track, table, table.misses(stride)) for stride in (2, 4))
+    # Twice the points cut a spline's error 16 times if they are smooth, and not at all if not.
+    gain = np.clip(quarter / max(half, 1e-300), 1, 16)
+    size = f"{half / gain:.0e} {unit}".strip()
     return (
         f"V is a cubic spline through {len(table.x)} points; where the paths go it may be off by "
         f"about {size} between them, which no error includes"
@@ -133,16 +145,33 @@ def table_warnings(track: Track, table: Tabulated, soft_sides: list[int]) -> tup
         for side in reached_sides(track)
         if side in soft_sides
     ]
+    powers = survey(track.necklace)
+    energy = powers.probabilities @ track.profile(powers.x) + 1 / (track.sites * track.spacing)
+    faults = _swing_warning(track, table, energy), _noise_warning(track, table, energy)
+    return (*warnings, *filter(None, faults))
+
+
+def _swing_warning(track: Track, table: Tabulated, energy: float) -> str | None:
+    """`energy` is a typical one of the paths."""
     powers, (places, depths) = survey(track.necklace), table.swings()
-    x = track.position(powers.x)
-    typical = powers.probabilities @ table(x.clip(table.x[0], table.x[-1])) - track.profile.minimum
-    shares = np.interp(places, x, np.exp(powers.log_density - powers.log_density.max()), 0, 0)
-    if len(places) and np.max(shares * depths) > 0.01 * (
-        typical + 1 / (track.sites * track.spacing)
-    ):
-        worst = np.argmax(shares * depths)
-        warnings.append(
-            f"the curve through the table dips by {depths[worst]:.2g} near x={places[worst]:.4g}, "
-            "where the points do not; add points there, or leave out those far up a steep wall"
-        )
-    return tuple(warnings)
+    density = np.exp(powers.log_density - powers.log_density.max())
+    effects = depths * np.interp(places, track.position(powers.x), density, 0, 0)
+    if not effects.max(initial=0) > _SWINGING * energy:
+        return None
+    worst = np.argmax(effects)
+    return (
+        f"the curve through the table dips by {depths[worst]:.2g} near x={places[worst]:.4g}, "
+        "where the points do not; add points there, or leave out those far up a steep wall"
+    )
+
+
+def _noise_warning(track: Track, table: Tabulated, energy: float) -> str | None:
+    if track.order == 2:
+        return None
+    scatter = _mean(track, table, table.misses(derivative=1) ** 2)
+    if not (added := track.spacing**2 * scatter / (24 * track.mass)) > _NOISY * energy:
+        return None
+    return (
+        f"order=4 squares the table's slope, whose scatter adds about {added:.0e} to the energy; "
+        "smooth the points, keep fewer of them, or use order=2"
+    )

@@ -40,7 +40,7 @@ class StrandTerm(Term):
     points: int
     links: int
     pinned: bool
-    pin_shifts: Floats
+    pin_rates: Floats
     order: int
     link: float
     table: Table
@@ -277,7 +277,7 @@ def particle_strand(track: Track, names: tuple[str, ...]) -> ParticleStrand:
         points=track.points,
         links=track.sites,
         pinned=track.pins is not None,
-        pin_shifts=track.pin_shifts,
+        pin_rates=track.pin_shifts[1],
         order=track.order,
         link=track.link,
         table=Table.of(track.table),

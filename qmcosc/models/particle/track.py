@@ -113,16 +113,26 @@ class Track:
         return self.site_action(xi) / 2 + (-1 if self.ends == "open" else 1) * bend / (1 + bend**2)
 
     @property
-    def pin_shifts(self) -> Floats:
-        """From the pins to the fixed ends that they stand for."""
-        return np.zeros(2) if isinstance(self.ends, str) else self.shift(self.standard(self.ends))
+    def pin_shifts(self) -> tuple[Floats, Floats]:
+        """From the pins to the fixed ends that they stand for, and a times its derivative by a.
+
+        The shift is odd about a wall, like the images. So it fades out within a link of one, where
+        it would otherwise change the end's distance from the wall many times over.
+        """
+        if isinstance(self.ends, str):
+            return np.zeros(2), np.zeros(2)
+        xi = self.standard(self.ends)
+        z = 2 * self.link * (xi[:, None] - np.array(self.walls.places)) ** 2
+        fades = -np.expm1(-z)
+        shifts = self.shift(xi) * fades.prod(axis=1)
+        return shifts, shifts * (2 - (z * np.exp(-z) / np.maximum(fades, 1e-300)).sum(axis=1))
 
     @cached_property
     def pins(self) -> Pair | None:
         """Where the first site and the last stay, if they do."""
         if isinstance(self.ends, str):
             return None
-        first, last = (self.standard(self.ends) - self.pin_shifts).tolist()
+        first, last = (self.standard(self.ends) - self.pin_shifts[0]).tolist()
         return first, last
 
     @property
