@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from qmcosc._errors import InputError
 from qmcosc.cli.errors import on_terminal
-from qmcosc.cli.observables import GAP_FIT, OBSERVABLES, build_observables, check_gap
+from qmcosc.cli.observables import FITS, OBSERVABLES, build_observables, check_gap
 from qmcosc.cli.options import (
     MODEL,
     POINTS,
@@ -54,7 +54,7 @@ TRANSFORM = table(
     )
 )
 _ESTIMATE = PROPOSAL | POINTS | SIZES | TOLERANCES | TRANSFORM
-JOB = MODEL | OBSERVABLES | GAP_FIT | _ESTIMATE | METHOD | CHAINS
+JOB = MODEL | OBSERVABLES | FITS | _ESTIMATE | METHOD | CHAINS
 _CLUSTER: Options = {
     "mpi": {"is_flag": True, "default": None, "help": "Share the work among mpiexec's ranks."},
     "dask": {"metavar": "ADDRESS", "help": "Run on this Dask scheduler, or scheduler file."},
@@ -96,7 +96,7 @@ class Job:
         from qmcosc.stats.goal import Goal
 
         self._chains = wants_chains(settings)
-        if among(settings, GAP_FIT) and settings.get("friction"):
+        if among(settings, FITS) and settings.get("friction"):
             raise InputError("with --friction there is no gap to fit; use --correlator alone")
         if settings.get("coordinate", -math.inf) >= settings.get("coordinates", 0):
             raise InputError(

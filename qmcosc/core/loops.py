@@ -24,7 +24,7 @@ class _Loop:
 
     @property
     def coordinates(self) -> Coordinates:
-        return self.action.coordinates
+        return self.action.positions
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -31,7 +31,7 @@ def _difference(name: str, saved: Any, asked: Any, tunable: bool = False) -> str
         return None
     if isinstance(saved, dict) and isinstance(asked, dict) and saved["type"] == asked["type"]:
         # A table is known by its content, wherever its file is now.
-        skipped = TABLE_FIELDS if "fingerprint" in saved and "fingerprint" in asked else ()
+        skipped = TABLE_FIELDS * ("fingerprint" in saved and "fingerprint" in asked)
         skipped += ("edition",) * tunable  # A run goes on in the edition in which it began.
         found = (
             _difference(f"{name}.{key}", saved.get(key), value, tunable)
