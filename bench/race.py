@@ -19,11 +19,11 @@ import qmcosc as qo
 
 # The observables of each case, and about how many CPU seconds a run takes.
 RACES = {
-    "paper-100": (("x2", "e0"), 1),
-    "paper-1000": (("x2", "e0"), 1),
-    "t5": (("x2", "e0"), 1),
-    "tunnel-a": (("x2", "e0"), 3),
-    "tunnel-b": (("x2", "e0"), 3),
+    "paper-100": (("x2", "e0"), 2.5),
+    "paper-1000": (("x2", "e0"), 2.5),
+    "t5": (("x2", "e0"), 2.5),
+    "tunnel-a": (("x2", "e0"), 2.5),
+    "tunnel-b": (("x2", "e0"), 2.5),
     "friction": (("x2",), 1),
     "pair": (("xx", "e0"), 1),
     "chain": (("xx", "e0"), 1),
