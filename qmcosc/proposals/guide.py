@@ -98,24 +98,24 @@ def guide_for(field: Field, ends: int) -> Guide:
 
 
 def mirrored_spans(field: Field, guide: Guide) -> tuple[Span, ...]:
-    """With a mirror between the wells, if there are two, for each span that seldom leaves its well.
+    """With a mirror between the wells, if there are two and paths seldom cross between them.
 
-    In a longer span the normal chooses the well, and a mirror would make the side of a site hang on
-    several normals at once. That doubles the error of the gap.
+    Where paths often cross, a mirror would make the side of a site hang on several normals at once,
+    which doubles the error of the gap.
     """
     assert field.transfer is not None
+    root, *tables = guide.spans
     centres = np.sort([fit.centre[0] for fit in field.wells.occupied])
-    if len(centres) != 2:
+    if len(centres) != 2 or not tables:
         return tuple(map(Span, guide.spans))
-    spans, mirror = [Span(guide.spans[0])], centres.mean()
-    for table in guide.spans[1:]:
-        ends = np.linspace(*field.transfer.bounds, len(table))
-        low, high = np.abs(ends - centres[:, None]).argmin(axis=1)
-        scores = np.linspace(-REACH, REACH, table.shape[2])
-        up = np.interp(mirror, table[low, low, :, 0], scores)
-        down = np.interp(mirror, table[high, high, :, 0], scores)
-        spans.append(Span(table, mirror) if min(up, -down) > _RARE_CROSSING else Span(table))
-    return tuple(spans)
+    longest, mirror = tables[-1], float(centres.mean())
+    ends = np.linspace(*field.transfer.bounds, len(longest))
+    scores = np.linspace(-REACH, REACH, longest.shape[2])
+    wells = np.abs(ends - centres[:, None]).argmin(axis=1)
+    up, down = (np.interp(mirror, longest[end, end, :, 0], scores) for end in wells)
+    if min(up, -down) < _RARE_CROSSING:
+        return tuple(map(Span, guide.spans))
+    return Span(root), *(Span(table, mirror) for table in tables)
 
 
 def bisection(sites: int) -> tuple[Ints, Ints]:
