@@ -103,8 +103,8 @@ def order(seeds):
     print(
         f"{fits[0]}, true {truth:.8f}; relative RMSE {np.sqrt(np.mean(misses**2)) / truth:.1e}, "
         f"median error {np.median(errors) / truth:.1e}, RMS pull "
-        f"{np.sqrt(np.mean((misses / errors) ** 2)):.2f}, {sum(not f.trusted for f in fits)} warned, "
-        f"{(time.process_time() - started) / seeds:.1f} s each"
+        f"{np.sqrt(np.mean((misses / errors) ** 2)):.2f}, "
+        f"{sum(not fit.trusted for fit in fits)} warned, {(time.process_time() - started) / seeds:.1f} s each"
     )
 
 
@@ -130,8 +130,9 @@ def levels(seeds):
             gaps = [fit.gaps[n] for fit in fits if len(fit.gaps) > n]
             misses, errors = np.array([(gap.value - truth[n], gap.error) for gap in gaps]).T
             print(
-                f"  gap {truth[n]:.5f}: {np.sum(np.abs(misses) < 2 * errors)} of {len(gaps)} within "
-                f"2σ, RMSE {np.sqrt(np.mean(misses**2)):.1e}, median error {np.median(errors):.1e}",
+                f"  gap {truth[n]:.5f}: {np.sum(np.abs(misses) < 2 * errors)} of {len(gaps)} "
+                f"within 2σ, RMSE {np.sqrt(np.mean(misses**2)):.1e}, "
+                f"median error {np.median(errors):.1e}",
                 flush=True,
             )
 

@@ -131,7 +131,8 @@ def test_a_table_in_kelvin_from_the_command_line(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     x = np.linspace(0, 2, 41)
     np.savetxt("bond.txt", np.c_[x, 1500 * (x - 1) ** 2])
-    model = "--potential-file bond.txt --units kj/mol,angstrom --mass 0.5 --temperature 600 --sites 24 --order 4"
+    model = "--potential-file bond.txt --units kj/mol,angstrom --mass 0.5"
+    model += " --temperature 600 --sites 24 --order 4"
     truth = json.loads(command(f"exact {model} --heat-capacity --json").stdout)["observables"]
     printed = command(
         f"run {model} --levels --heat-capacity --samples 512 --seed 1 --out a.json --csv"

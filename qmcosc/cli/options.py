@@ -85,12 +85,18 @@ def bundle(
 
 def _action_order(context: click.Context, _: object, given: tuple[int, ...] | None) -> int | None:
     """--order is the action's. A list, or the permutation 0, is passed on to --permutation."""
-    if given is None or (len(given) == 1 and given != (0,)):
-        return None if given is None else given[0]
+    if given is None:
+        return None
+    if len(given) == 1 and given != (0,):
+        return given[0]
     if all(option.name != "permutation" for option in context.command.params):
         raise click.BadParameter("use 2 or 4")
     context.meta[_PERMUTATION] = given
     return None
+
+
+def _permutation(context: click.Context, _: object, given: tuple[int, ...] | None) -> Any:
+    return given or context.meta.get(_PERMUTATION)
 
 
 MODEL = table(
@@ -112,7 +118,7 @@ PROPOSAL = table(
     neighbours=(WHOLE, "cascade: the earlier sites that each site sees.  [default: tuned]"),
     controls=(bool, "Control variates.  [default: on, but off for gaussian and cascade]"),
 )
-PROPOSAL["permutation"]["callback"] = lambda ctx, _, given: given or ctx.meta.get(_PERMUTATION)
+PROPOSAL["permutation"]["callback"] = _permutation
 POINTS = table(
     points=(choice(*_POINTS), "By default sobol; lattice with --vector, and net with --path."),
     randomize=(choice("matousek", "owen", "shift"), "sobol and net.  [default: matousek]"),
@@ -129,13 +135,14 @@ def _required(field: "dataclasses.Field[Any]") -> bool:
 
 def _construct(label: str, cls: Any, given: Settings, options: Settings) -> Any:
     """An instance, once the class takes all that is given and nothing is missing."""
+    # A Gaussian's `order` has another name here, since the action has one too.
     renamed = {"order": "permutation"} if "permutation" in options else {}
     named = {renamed.get(field.name, field.name): field for field in dataclasses.fields(cls)}
     takes = [name for name in named if name in options]
     if foreign := [flag_of(key) for key in given if key not in takes]:
         own = ", ".join(map(flag_of, takes)) or "no settings"
         raise InputError(f"{label} does not take {', '.join(foreign)}; it takes {own}")
-    present = {*given, *["spacing"] * ("temperature" in given)}
+    present = {*given, "spacing"} if "temperature" in given else {*given}
     if missing := [flag_of(key) for key in takes if _required(named[key]) and key not in present]:
         raise InputError(f"{label} needs {', '.join(missing)}; see --help")
     return cls(**{named[key].name: value for key, value in given.items()})

@@ -22,7 +22,6 @@ from qmcosc.fits._fit import checked_result, run_warnings, warn
 from qmcosc.fits.spectrum import (
     COLD,
     TABLE_TOO_SHORT,
-    WORST_ERROR,
     GapFit,
     colder,
     fit_of_line,
@@ -41,8 +40,9 @@ _ROUNDING = 4e-15
 _CLEAR = 10.0
 # A level's own line must have this share of its combination's correlator.
 _PURE = 0.7
-# Levels may lie closer than in a parabola, by this factor.
-_SOFTEST = 0.6
+# The levels above may lie closer together than those below, by this factor.
+_SOFTEST = 0.7
+_WORST_ERROR = 0.25
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -198,8 +198,8 @@ def _warning(model: Model, first: GapFit, known: Floats | None) -> str | None:
         )
     if _passes_over(first, 0, known):
         return (
-            f"the fit gives {first}, but another well may have a lower level that the matrix hardly "
-            "reaches; use more samples, or a temperature at which that level is occupied"
+            f"the fit gives {first}, but another well may have a lower level that the matrix "
+            "hardly reaches; use more samples, or a temperature at which that level is occupied"
         )
     return None
 
@@ -249,13 +249,15 @@ def _levels(model: Model, matrix: Estimate, block: Ints, first: int, step: int) 
         return
     # Over the time in which the highest level decays, those beyond it decay further.
     late = int(np.clip(round(-1 / math.log(np.clip(falls[-1], 1e-3, 1 - 1e-9))), 1, lags[-1] // 2))
-    vectors = _combinations(values, left_out, 0, late)[0]
+    vectors, falls = _combinations(values, left_out, 0, late)
+    rough = -np.log(falls.clip(1e-9, 1 - 1e-9))  # in proportion to the gaps
     harmonic, is_odd = channel(model, 1).harmonic, (first, step) == (1, 2)
     below: GapFit | None = None
     for rank, vector in enumerate(vectors):
         number = first + step * rank
         # The combination is blind to the levels of the others, and sees the next beyond them.
-        ratio = 1 + _SOFTEST * step * (len(vectors) - rank) / number
+        rise = max(step / number, 1 - rough[rank - 1] / rough[rank] if rank else 0)
+        ratio = 1 + _SOFTEST * rise * (len(vectors) - rank)
         prior = Channel(constant=not is_odd, ratio=ratio, quanta=number, harmonic=harmonic)
         correlator, rounding = _projected(matrix, block, vector)
         lines = lines_in(model, correlator, prior, lags, None, rounding)
@@ -268,7 +270,7 @@ def _levels(model: Model, matrix: Estimate, block: Ints, first: int, step: int) 
 def _fault(
     fit: GapFit, index: int, below: GapFit | None, prior: Channel, misfits: bool
 ) -> str | None:
-    if not fit.error < WORST_ERROR * fit.value:
+    if not fit.error < _WORST_ERROR * fit.value:
         return "noise hides it; use more samples, more powers or a finer lattice"
     shares = fit.amplitudes / np.abs(fit.amplitudes).sum()
     floor = 0.0 if below is None else 1.05 * below.value

@@ -100,6 +100,9 @@ class Tabulated:
         its derivative."""
         kept = np.union1d(np.arange(0, len(self.x), stride), len(self.x) - 1)
         left_out = self.x[stride // 2 : -1 : stride]
+        if derivative:
+            # At a point itself, both slopes rest on the same two neighbours.
+            left_out = (left_out + self.x[stride // 2 + 1 :: stride]) / 2
         thinned = _spline_through(self.x[kept], self.v[kept])
         misses = np.abs(thinned(left_out, derivative) - self._spline(left_out, derivative))
         return np.asarray(np.interp(self.x, left_out, misses))

@@ -51,7 +51,7 @@ class _WalledSurvey(Survey):
         """What is tabulated. At a wall it is the limit from within."""
         low, high = self._walls
         for wall, inward in self._poles:
-            # A slow rise, as of a logarithm, never gets to the ceiling, and no table could follow it.
+            # A slow rise, as of a logarithm, never meets the ceiling, and no table follows it.
             distance = inward * (x - wall)
             softened = wall + inward * np.sqrt(np.hypot(distance**2, self._softening**2))
             x = np.where(distance < 1e4 * self._softening, softened, x)

@@ -7,7 +7,7 @@ import numpy as np
 from qmcosc._types import Floats
 from qmcosc.models.particle.solver import lowest_levels
 from qmcosc.models.particle.track import Track
-from qmcosc.models.transfer.solution import LEVELS
+from qmcosc.models.transfer.solution import LEVELS, UnsolvableError
 from qmcosc.potentials import Tabulated
 from qmcosc.potentials.calls import Absent, call
 from qmcosc.proposals.squaring import survey
@@ -45,7 +45,10 @@ def reached_sides(track: Track, widths: float = 0.25) -> list[int]:
 
 def free_levels(track: Track, sides: list[int], accuracy: float) -> int:
     """How many of the lowest levels these sides of the domain move by less than the `accuracy`."""
-    wider, operator = lowest_levels(track, 1e-4)
+    try:
+        wider, operator = lowest_levels(track, 1e-4)
+    except UnsolvableError:
+        return 0
     (basis,), most = operator.basis.axes, max(_REACHED, accuracy / _SHIFT_PER_SHARE)
     for level, state in enumerate((basis.on_nodes @ operator.vectors[:, :LEVELS]).T):
         masses = basis.weights * operator.boltzmann * state**2
@@ -146,7 +149,9 @@ def table_warnings(track: Track, table: Tabulated, soft_sides: list[int]) -> tup
         if side in soft_sides
     ]
     powers = survey(track.necklace)
-    energy = powers.probabilities @ track.profile(powers.x) + 1 / (track.sites * track.spacing)
+    energy = float(powers.probabilities @ track.profile(powers.x)) + 1 / (
+        track.sites * track.spacing
+    )
     faults = _swing_warning(track, table, energy), _noise_warning(track, table, energy)
     return (*warnings, *filter(None, faults))
 

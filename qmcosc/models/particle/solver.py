@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -43,7 +42,7 @@ def _roughness(track: Track) -> float:
 
 
 def _first_size(track: Track, time: float) -> float:
-    """Waves up to time·p²/2M = 25, which a trace needs, and half as many as `time` has links."""
+    """Waves up to time·p²/2M = 25, which a trace needs."""
     length = track.profile.high - track.profile.low + 10 / math.sqrt(track.link)
     return max(length * math.sqrt(50 * track.link * track.spacing / time) / math.pi, 48)
 
@@ -127,10 +126,13 @@ def solve(track: Track) -> Solution:
             "the propagator between these ends is lost in rounding, or needs too large a basis"
         ) from None
     values: Values = {**paths.means()}
-    # Between fixed ends the potential need not confine, and then has no levels.
-    with suppress(*[InputError] * (track.pins is not None)):
+    try:
         wider, operator = lowest_levels(track)
         values |= spectrum(operator.energies, operator.rounding + wider.profile.error)
+    except InputError:
+        # Between fixed ends the potential need not confine, and then has no levels.
+        if track.pins is None:
+            raise
     solution = Solution(values, paths.correlator, paths.bins)
     if not isinstance(paths, Rings):
         return solution
