@@ -104,7 +104,8 @@ def order(seeds):
         f"{fits[0]}, true {truth:.8f}; relative RMSE {np.sqrt(np.mean(misses**2)) / truth:.1e}, "
         f"median error {np.median(errors) / truth:.1e}, RMS pull "
         f"{np.sqrt(np.mean((misses / errors) ** 2)):.2f}, "
-        f"{sum(not fit.trusted for fit in fits)} warned, {(time.process_time() - started) / seeds:.1f} s each"
+        f"{sum(not fit.trusted for fit in fits)} warned, "
+        f"{(time.process_time() - started) / seeds:.1f} s each"
     )
 
 
