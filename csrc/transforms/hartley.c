@@ -11,7 +11,7 @@ typedef struct {
     const double *factors;
 } Passes;
 
-/* The doubles in a radix's own table, [q][r][cosine, sine] with q padded to a multiple of 4. */
+/* The doubles in a radix's own table, [q / 4][r][q % 4][cosine, sine], with q padded. */
 INLINE int trig_size(int p) { return p % 2 ? 2 * (p / 2) * ((p / 2 + 3) / 4 * 4) : 0; }
 
 /* c_q = sum_r a_r cos(2 pi r q / p) and s_q likewise with the sine, for q = 0..p/2. */
@@ -42,13 +42,13 @@ INLINE void trig_sums(const int p, const double *trig, const vec *a, vec *c, vec
         vec cosine[4], sine[4];
         const double *row = trig + 2 * q * half;
         for (int i = 0; i < width; i++) {
-            cosine[i] = axpy(row[2 * i * half], sum[0], a[0]);
-            sine[i] = row[2 * i * half + 1] * difference[0];
+            cosine[i] = axpy(row[2 * i], sum[0], a[0]);
+            sine[i] = row[2 * i + 1] * difference[0];
         }
         for (int r = 1; r < half; r++)
             for (int i = 0; i < width; i++) {
-                cosine[i] = axpy(row[2 * (i * half + r)], sum[r], cosine[i]);
-                sine[i] = axpy(row[2 * (i * half + r) + 1], difference[r], sine[i]);
+                cosine[i] = axpy(row[8 * r + 2 * i], sum[r], cosine[i]);
+                sine[i] = axpy(row[8 * r + 2 * i + 1], difference[r], sine[i]);
             }
         for (int i = 0; i < width; i++) {
             c[1 + q + i] = cosine[i];
@@ -137,7 +137,13 @@ static void by_passes(Transform *transform, const vec *in, size_t stride, vec *o
             radix_pass(5, h, trig, m, in, stride, out);
         else if (p == 7)
             radix_pass(7, h, trig, m, in, stride, out);
-        else if (p >= 11 && p <= MAX_RADIX && p % 2)
+        else if (p == 11)
+            radix_pass(11, h, trig, m, in, stride, out);
+        else if (p == 13)
+            radix_pass(13, h, trig, m, in, stride, out);
+        else if (p == 17)
+            radix_pass(17, h, trig, m, in, stride, out);
+        else if (p >= 19 && p <= MAX_RADIX && p % 2)
             radix_pass(p, h, trig, m, in, stride, out);
         trig += trig_size(p) + 2 * (p - 1) * (m / 2);
         m *= p;

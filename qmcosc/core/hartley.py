@@ -98,7 +98,8 @@ def _by_passes(n: int) -> Transform:
     for p in radices:
         if p % 2:
             padded = np.arange(1, (p // 2 + 3) // 4 * 4 + 1)
-            factors.append(_circle(np.outer(padded, np.arange(1, p // 2 + 1)), p))
+            turns = padded.reshape(-1, 1, 4) * np.arange(1, p // 2 + 1)[:, None]
+            factors.append(_circle(turns, p))
         factors.append(_circle(np.outer(np.arange(1, m // 2 + 1), np.arange(1, p)), p * m))
         gather = (np.arange(p)[:, None] + p * gather).ravel()
         m *= p

@@ -61,10 +61,13 @@ class Centroid(Proposal):
         if self.mu2_sim is not None:
             return self
         stiffness = np.r_[field.wells.stiffness[:1], _others(field)[1]]
+        # The error of a long run comes from the rare paths that cross between wells, which a pilot
+        # is too short to meet. A wider Gaussian draws more of them.
+        crosses = field.shape == (field.variables,) and len(field.wells.occupied) > 1
         return modes.search(
             pilot,
             lambda factor: replace(self, mu2_sim=modes.mu2_of(field, factor * stiffness)),
-            1.0 if field.is_harmonic else 0.6,
+            1.0 if field.is_harmonic else 0.36 if crosses else 0.6,
             0.6,
         )
 
