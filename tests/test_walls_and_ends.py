@@ -76,6 +76,12 @@ def test_the_propagator_is_mehlers_however_small(ends, sites):
     assert qo.exact(model)["log_z"] == pytest.approx(mehler(*ends, 1.0), abs=1e-7)
 
 
+def test_the_exact_energy_between_fixed_ends_has_ten_digits():
+    # One free site is a Gaussian integral, whose derivative was taken to 30 digits.
+    model = qo.Particle(potential="1.43*x^2", sites=2, spacing=0.6, mass=1.56, ends=(-0.469, 1.47))
+    assert qo.exact(model)["e0"] == pytest.approx(-0.494084167866047, abs=5e-11)
+
+
 def test_fixed_ends_hold_a_free_particle():
     result = qo.estimate(
         qo.Oscillator(sites=6, spacing=0.5, mu2=0, ends=(0, 1)), samples=256, seed=1

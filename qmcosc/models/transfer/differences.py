@@ -6,7 +6,7 @@ import numpy as np
 
 from qmcosc._types import Floats
 
-_STEP = 2.0**-6
+_STEP = 2.0**-7
 # The factors on the spacing.
 STRETCHES = 1 + _STEP * np.array([-3, -2, -1, 1, 2, 3])
 
