@@ -6,7 +6,9 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 python=$root/.venv/bin/python
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-[ $# -gt 0 ] || set -- tests/test_{kernels,proposals,compiled_formula,formula_term,molecule_potentials}.py
+[ $# -gt 0 ] || set -- tests/test_{kernels,proposals,compiled_formula,formula_term,molecule_potentials}.py \
+    tests/test_{cascade_kernels,clusters,schwinger_kernels,rotor_topology,transform_choice}.py \
+    tests/test_walls_and_ends.py
 
 git -C "$root" ls-files -z | tar -C "$root" --null --files-from - -c | tar -C "$work" -x
 cd "$work"
