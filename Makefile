@@ -9,7 +9,7 @@ BUILD_INPUTS := pyproject.toml setup.py $(C_FILES) $(CYTHON_FILES)
 
 EIGHT_LANES := from qmcosc._core import RUNNABLE as all; print("avx512" if "avx512" in all else "portable8")
 
-.PHONY: demo test test-widths lint bench compare clean
+.PHONY: demo test test-widths lint docs bench compare clean
 
 demo: .venv/.core
 	.venv/bin/qmcosc run --sites 100 --spacing 0.015 --mass 0.5 --mu2 -16 --lam 1 --seed 1
@@ -30,6 +30,11 @@ lint: .venv/.development
 	.venv/bin/cython-lint $(CYTHON_FILES)
 	.venv/bin/clang-format --dry-run --Werror $(C_FILES) $(wildcard bench/*.c)
 
+# The manual as a site, in build/site/index.html. A broken link or anchor fails the build.
+docs: .venv/.docs
+	.venv/bin/python tools/gather_docs.py
+	.venv/bin/zensical build --strict --clean
+
 bench: .venv/.development
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 .venv/bin/pytest bench --benchmark-autosave $(ARGS)
 
@@ -38,7 +43,7 @@ compare: .venv/.development
 	.venv/bin/python bench/compare.py $(RUNS)
 
 clean:
-	rm -rf .venv build dist wheelhouse *.egg-info qmcosc/*.so
+	rm -rf .venv .cache build dist wheelhouse *.egg-info qmcosc/*.so
 
 .venv/bin/pip:
 	$(PYTHON) -m venv .venv
@@ -46,6 +51,10 @@ clean:
 .venv/.core: $(BUILD_INPUTS) | .venv/bin/pip
 	.venv/bin/pip install --editable .
 	touch $@
+
+.venv/.docs: $(BUILD_INPUTS) | .venv/bin/pip
+	.venv/bin/pip install --editable ".[docs]"
+	touch $@ .venv/.core
 
 # The mpich wheel brings an MPI library and launcher, so that the tests need none from the system.
 .venv/.development: $(BUILD_INPUTS) | .venv/bin/pip

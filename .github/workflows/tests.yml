@@ -20,5 +20,5 @@ jobs:
       - uses: actions/setup-python@v7
         with:
           python-version: ${{ matrix.python }}
-      - run: make test-widths lint
+      - run: make test-widths lint docs
       - run: tools/check_sanitizers.sh
