@@ -3,6 +3,7 @@
 import io
 import re
 import shlex
+import shutil
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -103,6 +104,7 @@ def test_a_value_in_a_comment_is_checked(right, wrong, printed):
 
 @each_page
 def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
@@ -127,3 +129,10 @@ def test_the_links_of_a_page_lead_somewhere(page):
     prose = re.sub(r"`[^`\n]*`", "", BLOCK.sub("", page.read_text(encoding="utf-8")))
     targets = re.findall(r"\]\((?!\w+:)([^)#\s]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readme_and_the_site_list_every_page_in_one_order():
+    readme, site = ((ROOT / name).read_text("utf-8") for name in ("README.md", "zensical.toml"))
+    listed = re.findall(r"\(docs/(\w+\.md)\)", readme.partition("## The manual")[2])
+    assert sorted(listed) == [page.name for page in PAGES[1:]]
+    assert re.findall(r'"(\w+\.md)"', site) == ["index.md", *listed]
