@@ -9,6 +9,8 @@ import re
 import shutil
 from pathlib import Path
 
+import griffe
+
 import qmcosc
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -18,8 +20,8 @@ LANGUAGES = {".py": "python", ".toml": "toml", ".cff": "yaml"}
 
 # Each page of the reference has a title, and the modules whose public names it shows.
 REFERENCE = {
-    "running": ("Runs and results", "engine.run engine.paths models.exact results stats _errors"),
-    "models": ("Models and observables", "models potentials units estimators"),
+    "running": ("Runs and results", "engine.run models.exact engine.paths results stats _errors"),
+    "models": ("Models and observables", "models estimators potentials units"),
     "molecules": ("Molecules", "models.molecule engine.molecules"),
     "proposals": ("Proposals", "proposals models.schwinger.proposal"),
     "points": ("Point sets", "points"),
@@ -70,12 +72,12 @@ def public_items() -> list:
     return list(dict.fromkeys(functions + items + ours))
 
 
-def page_of(module: str) -> str:
-    while module not in PAGE_OF:
-        if "." not in module:
-            raise SystemExit("a public name has no page: add its module to REFERENCE")
-        module = module.rpartition(".")[0]
-    return PAGE_OF[module]
+def section_of(item) -> str:
+    """The nearest of the modules in `REFERENCE` that holds the item."""
+    holders = [part for part in PAGE_OF if f"{item.__module__}.".startswith(f"{part}.")]
+    if not holders:
+        raise SystemExit(f"{item.__name__} has no page: add {item.__module__} to REFERENCE")
+    return max(holders, key=len)
 
 
 def entry(item) -> str:
@@ -83,15 +85,27 @@ def entry(item) -> str:
     text = f"::: {item.__module__}.{item.__name__}\n"
     if inspect.isclass(item):
         members = [name for name in MEMBERS.split() if hasattr(item, name)]
-        text += f"    options:\n      inherited_members: true\n      members: {members}\n"
+        text += f"    options: {{members: {members}, inherited_members: {members}}}\n"
     return text
+
+
+class RealDefaults(griffe.Extension):
+    """Has mkdocstrings show the value of a default, where the source names a constant."""
+
+    def on_package(self, *, pkg: griffe.Module, **options) -> None:
+        # Dataclasses must have their constructors first.
+        griffe.DataclassesExtension().on_package(pkg=pkg, **options)
+        for item in public_items():
+            for shown in pkg.modules_collection[f"{item.__module__}.{item.__name__}"].parameters:
+                if real := inspect.signature(item).parameters.get(shown.name):
+                    shown.default = None if real.default is real.empty else repr(real.default)
 
 
 def write_reference() -> None:
     texts = {page: f"# {title}\n" for page, (title, _) in REFERENCE.items()}
     texts["plot"] += f"\nThese functions are in `qmcosc.plot`.\n\n{qmcosc.plot.__doc__}"
-    for item in public_items():
-        texts[page_of(item.__module__)] += "\n" + entry(item)
+    for item in sorted(public_items(), key=lambda item: list(PAGE_OF).index(section_of(item))):
+        texts[PAGE_OF[section_of(item)]] += "\n" + entry(item)
     for page, text in texts.items():
         write(f"reference/{page}.md", text)
 
