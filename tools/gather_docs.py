@@ -35,7 +35,7 @@ PAGE_OF = {
 # The public methods and properties of all classes. Their other members serve the engine.
 MEMBERS = """
     read from_ase at classical distribution relaxed minimum_energy wavenumbers atomic_masses
-    symmetry_number artefact_powers profile surface generate engine max_points max_dim fingerprint
+    symmetry_number generate engine max_points max_dim fingerprint
     derive covariance save to_dict to_gvar to_pyerrors interval statistical curve summary trusted
     remainder total_indices mean_dimension superposition superposition_bounds
 """
@@ -97,7 +97,8 @@ class RealDefaults(griffe.Extension):
         griffe.DataclassesExtension().on_package(pkg=pkg, **options)
         for item in public_items():
             for shown in pkg.modules_collection[f"{item.__module__}.{item.__name__}"].parameters:
-                if real := inspect.signature(item).parameters.get(shown.name):
+                real = inspect.signature(item).parameters.get(shown.name)
+                if real and repr(real.default) != "<factory>":
                     shown.default = None if real.default is real.empty else repr(real.default)
 
 
