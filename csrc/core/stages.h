@@ -61,6 +61,12 @@ typedef struct Moves {
     void (*sharpen)(struct Moves *, vec *out);
 } Moves;
 
+/* The `excess` of moves that sample the action itself, and no ladder that leads to it. */
+static inline vec no_excess(Moves *moves) {
+    (void)moves;
+    return splat(0);
+}
+
 /* A linear transform of `length` rows, which lie `stride` rows apart in the input. */
 typedef struct Transform {
     void (*apply)(struct Transform *, const vec *in, size_t stride, vec *out);

@@ -14,16 +14,6 @@ INLINE word sign_of(vec x) { return (word)x & SIGN_BIT; }
 INLINE vec flip_sign(vec x, word sign) { return (vec)((word)x ^ sign); }
 INLINE vec only_where(word mask, vec x) { return (vec)(mask & (word)x); }
 
-INLINE vec square_root(vec x) {
-#ifdef X86
-    return X86(sqrt_pd)(x);
-#else
-    for (int lane = 0; lane < LANES; lane++)
-        x[lane] = sqrt(x[lane]);
-    return x;
-#endif
-}
-
 /* Below -746 the result is 0, as vexp gives it, so the far side of a Gaussian stays fast. */
 INLINE word rare_exp(vec x) { return (word)(vabs(x) > 700.0) & (word)(x > -746.0); }
 INLINE word rare_log(vec x) { return outside(x, DBL_MIN, DBL_MAX); }

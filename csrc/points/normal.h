@@ -1,6 +1,7 @@
 /* From 64-bit words to uniform and normal numbers, without a branch. */
 #pragma once
 #include "points/normal_table.h"
+#include "points/random.h"
 #include "simd/vec.h"
 
 typedef union {
@@ -52,4 +53,11 @@ INLINE void to_normals(const word *bits, size_t count, const int *slots, const d
             out[slots ? (size_t)slots[j] : j] = segment_cubic(at + i, folded[i]) * factor;
         }
     }
+}
+
+/* The generator's next `count` rows, as normal numbers of width 1. */
+INLINE void next_normals(Generator *random, size_t count, vec *out) {
+    for (size_t i = 0; i < count; i++)
+        out[i] = (vec)next_word(random);
+    to_normals((word *)out, count, NULL, NULL, out);
 }

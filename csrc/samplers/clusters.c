@@ -148,12 +148,6 @@ static void place(Moves *moves, Sample *sample) {
     copy(sample->x, self->x, self->lattice.sites);
 }
 
-/* These moves sample the action itself. */
-static vec excess(Moves *moves) {
-    (void)moves;
-    return splat(0);
-}
-
 static vec follow_trajectory(Clusters *self, Sample *sample, Trajectory trajectory) {
     Generator own;
     for (int k = 0; k < 4; k++)
@@ -184,7 +178,7 @@ static vec move(Moves *moves, Sample *sample, Trajectory trajectory) {
 
 static Moves *new_clusters(Recipe recipe) {
     Clusters *self = NEW(recipe, Clusters);
-    self->moves = (Moves){start, move, excess, place, sharpen};
+    self->moves = (Moves){start, move, no_excess, place, sharpen};
     self->work = recipe.work;
     self->lattice = read_quartic(part_of(recipe, "lattice"));
     READ_STAGE(recipe, self, Moves, hybrid);

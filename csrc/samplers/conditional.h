@@ -57,12 +57,6 @@ INLINE double paired_max(vec x) {
     return x[0] > x[LANES - 1] ? x[0] : x[LANES - 1];
 }
 
-INLINE vec square_root(vec x) {
-    for (int lane = 0; lane < LANES; lane++)
-        x[lane] = sqrt(x[lane]);
-    return x;
-}
-
 /* The lanes of the row at `at` that come before `count`. */
 INLINE word before(int at, int count) { return (word)(lane_numbers() < (double)(count - at)); }
 

@@ -105,9 +105,7 @@ static vec move(Moves *moves, Sample *sample, Trajectory trajectory) {
     const vec drift = 2 * half / (1 + half * half);
     vec *old_q = self->q, *old_force = self->force;
     vec *q = self->trial_q, *v = self->velocity, *force = self->trial_force, change = {0}, energy;
-    for (size_t k = 0; k < count; k++)
-        v[k] = (vec)next_word(&random);
-    to_normals((word *)v, count, NULL, NULL, v);
+    next_normals(&random, count, v);
     for (size_t k = 0; k < count; k++) {
         vec z = v[k], old = old_q[k], tension = spring[k] * old;
         change -= vfma(z, z, tension * old);

@@ -1,4 +1,4 @@
-/* exp, log, sine and cosine of a row, each to a few units in the last place. */
+/* The square root, exp, log, sine and cosine of a row, each to a few units in the last place. */
 #pragma once
 #include "simd/vec.h"
 
@@ -7,6 +7,16 @@ static const double ROUNDER = 0x1.8p52;
 static const double LN2_HIGH = 0x1.62e42fee00000p-1, LN2_LOW = 0x1.a39ef35793c76p-33;
 
 INLINE vec vround(vec x) { return (x + ROUNDER) - ROUNDER; }
+
+INLINE vec square_root(vec x) {
+#ifdef X86
+    return X86(sqrt_pd)(x);
+#else
+    for (int lane = 0; lane < LANES; lane++)
+        x[lane] = sqrt(x[lane]);
+    return x;
+#endif
+}
 
 /* For x < 709. Exactly 0 below -700, and NaN for NaN. */
 INLINE vec vexp(vec x) {

@@ -2,12 +2,14 @@
 have: how to draw them, and exact sums over a ring of them that closes."""
 
 import math
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from qmcosc._types import Floats
+from qmcosc.core.stages import Coordinates
 from qmcosc.models.transfer.quadrature import PHASE, panels
 from qmcosc.models.transfer.solution import UnsolvableError, meaningful
 from qmcosc.potentials import Piecewise, tabulate
@@ -16,6 +18,14 @@ from qmcosc.potentials.piecewise import EPS
 _MAX_MOMENTUM = 20_000
 # Where the density does not vanish at ±π, a fractional momentum's factor falls only as 1/ν.
 _SMOOTH_COUPLING, _MOST_SLOW = 20, 600
+
+
+@dataclass(frozen=True, eq=False)
+class Angles(Coordinates):
+    """The angles, moved into [-π, π] (see csrc/models/angles.c)."""
+
+    stage = "angles"
+    sites: int
 
 
 class _VonMises:

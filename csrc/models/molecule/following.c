@@ -1,5 +1,6 @@
 /* Paths of several rings from the same normal numbers. Each mode is Gaussian about a mean that is
- * quadratic in the modes before it, and smoothed along the ring (see following.py).
+ * quadratic in the modes before it, and smoothed along the ring (see shape.py in
+ * qmcosc/models/molecule/).
  *
  * A sample is the first member's path, with its weight. The columns are each member's weight over
  * that one, whether the path has a bead far below the minimum, and its kinetic energies, if they

@@ -1,4 +1,5 @@
-/* Angles and torsions, and the vectors `along` which they change. */
+/* Angles and torsions. With `slopes`, each also fills `along` with the vectors from which
+ * `push_along` makes its gradient. */
 #pragma once
 #include "models/molecule/surface.h"
 

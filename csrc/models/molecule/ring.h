@@ -15,9 +15,12 @@ typedef struct {
 
 typedef struct {
     Work *work;
-    int modes, beads, width; /* three times the atoms */
+    int modes, beads;
+    int width; /* the Cartesian coordinates of a bead */
     int fourth_order;
-    Surface *surface, *energies, *second; /* the second answers what the first's slopes ask */
+    Surface *surface;  /* for energies with their gradients */
+    Surface *energies; /* for energies alone */
+    Surface *second;   /* for the gradients at the nudged places of `potential_force` */
     Transform *transform;
     Scratch *scratch;
     double step, zero, nudge;

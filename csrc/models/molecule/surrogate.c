@@ -1,6 +1,6 @@
-/* A polynomial in a molecule's internal coordinates, for its energy over the minimum. Its size is
- * taken, which turns its holes far away into walls. qmcosc/models/molecule/variables.py says what
- * the variables y are. */
+/* A polynomial in a molecule's internal coordinates, for its energy over the minimum. Far from the
+ * fitted geometries it may fall without bound, and its absolute value turns such holes into walls.
+ * qmcosc/models/molecule/variables.py says what the variables y are. */
 #include "models/molecule/internal.h"
 
 enum { STRAIGHT = 3 }; /* beside DISTANCE, ANGLE and TORSION */

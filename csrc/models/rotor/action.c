@@ -1,4 +1,4 @@
-/* The rotor's action, its angles and what is measured on them. */
+/* The rotor's action, and what is measured on its angles. */
 #include "estimators/spectrum.h"
 #include "models/rotor/tally.h"
 
@@ -32,25 +32,6 @@ static Term *new_cosines(Recipe recipe) {
     return &self->term;
 }
 STAGE(Term, rotor_cosines, new_cosines);
-
-/* The angles, moved into [-pi, pi]. */
-typedef struct {
-    Coordinates coordinates;
-    int sites;
-} Angles;
-
-static void convert(Coordinates *coordinates, const vec *x, vec *position) {
-    for (int i = 0, sites = ((Angles *)coordinates)->sites; i < sites; i++)
-        position[i] = wrap(x[i]);
-}
-
-static Coordinates *new_angles(Recipe recipe) {
-    Angles *self = NEW(recipe, Angles);
-    self->coordinates.convert = convert;
-    READ(recipe, self, sites);
-    return &self->coordinates;
-}
-STAGE(Coordinates, rotor_angles, new_angles);
 
 /* The own columns of one path. */
 typedef struct {

@@ -73,9 +73,3 @@ INLINE Complex phase_of(vec angle) {
     sine_versine(angle, &sine, &versine);
     return (Complex){1 - versine, sine};
 }
-
-INLINE vec square_root(vec x) {
-    for (int lane = 0; lane < LANES; lane++)
-        x[lane] = sqrt(x[lane]);
-    return x;
-}

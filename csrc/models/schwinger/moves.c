@@ -24,9 +24,7 @@ typedef struct {
 } GaugeMoves;
 
 static void draw_noise(GaugeMoves *self, int count, double width, vec *out) {
-    for (int k = 0; k < count; k++)
-        out[k] = (vec)next_word(&self->random);
-    to_normals((word *)out, count, NULL, NULL, out);
+    next_normals(&self->random, count, out);
     for (int k = 0; k < count; k++)
         out[k] *= width;
 }
@@ -45,12 +43,6 @@ static void start(Moves *moves, Sample *sample, Generator random) {
 static void place(Moves *moves, Sample *sample) {
     const GaugeMoves *self = (GaugeMoves *)moves;
     copy(sample->x, self->links, self->variables);
-}
-
-/* These moves are for the action itself, and for no ladder that leads to it. */
-static vec excess(Moves *moves) {
-    (void)moves;
-    return splat(0);
 }
 
 /* Kick the momenta by the gauge force for this time. Returns the gauge action. */
@@ -163,7 +155,7 @@ static vec move(Moves *moves, Sample *sample, Trajectory trajectory) {
 
 static Moves *new_moves(Recipe recipe) {
     GaugeMoves *self = NEW(recipe, GaugeMoves);
-    self->moves = (Moves){start, move, excess, place};
+    self->moves = (Moves){start, move, no_excess, place};
     self->dirac = read_dirac(recipe);
     READ(recipe, self, pairs);
     READ(recipe, self, beta);

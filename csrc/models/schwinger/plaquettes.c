@@ -33,9 +33,7 @@ static vec anneal(const Plaquettes *self, Generator *random, vec *links) {
     for (int rung = 1; rung <= self->rungs; rung++) {
         const double power = rung / (self->rungs + 1.0), step = fmin(self->step / power, 1);
         const double kept = sqrt(1 - step * step);
-        for (int j = 0; j < self->dims; j++)
-            trial[j] = (vec)next_word(random);
-        to_normals((word *)trial, self->dims, NULL, NULL, trial);
+        next_normals(random, self->dims, trial);
         for (int j = 0; j < self->dims; j++)
             trial[j] = axpy(kept, normals[j], step * trial[j]);
         const vec there = tilted_weight(self, trial, links);

@@ -2,10 +2,15 @@
  * of terms in the earlier sites nearby, odd or even as the symmetry x -> -x demands.
  *
  * The inputs u are a linear prediction s of the site, and then its NEAR nearest neighbours.
- *     c[0]: each neighbour; s; every cubic in the first FULL inputs; for each further input
- *           s^2 u, s u^2 and u^3; and s^5
- *     c[1]: 1; every quadratic in the first FULL inputs; for each further input s u and u^2; and
- * s^4 c[2]: each input c[3]: 1 Saved fits hold their weights in this order. */
+ * Saved fits hold the weights of the terms in this order:
+ *
+ *     c[0]: each neighbour; s; every cubic in the first FULL inputs;
+ *           for each further input s^2 u, s u^2 and u^3; and s^5
+ *     c[1]: 1; every quadratic in the first FULL inputs;
+ *           for each further input s u and u^2; and s^4
+ *     c[2]: each input
+ *     c[3]: 1
+ */
 #pragma once
 #include "core/stages.h"
 

@@ -11,7 +11,8 @@ from qmcosc.core.action import Action, Stages
 from qmcosc.core.capabilities import Signs
 from qmcosc.core.channel import Channel
 from qmcosc.core.hartley import Transform, transform_for
-from qmcosc.core.stages import Coordinates, Estimator, Term
+from qmcosc.core.stages import Estimator, Term
+from qmcosc.models.circle import Angles
 from qmcosc.models.lattice import laplacian, log_measure
 from qmcosc.models.rotor.constraint import constraint_stages
 from qmcosc.models.rotor.windings import own_columns, winding_stages
@@ -26,14 +27,6 @@ class Cosines(Term):
     cost = 2.0
     sites: int
     coupling: float
-
-
-@dataclass(frozen=True, eq=False)
-class Angles(Coordinates):
-    """The angles, moved into [-π, π]."""
-
-    stage = "rotor_angles"
-    sites: int
 
 
 @dataclass(frozen=True, eq=False)

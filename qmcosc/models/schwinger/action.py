@@ -12,7 +12,7 @@ from qmcosc.core.action import Action
 from qmcosc.core.channel import Channel
 from qmcosc.core.hartley import Transform, transform_for
 from qmcosc.core.stages import Estimator, Moves, Term
-from qmcosc.models.rotor.action import Angles
+from qmcosc.models.circle import Angles
 from qmcosc.models.schwinger.fermions import Fermions, Torus
 
 VERSINE, CHARGE, SQUARE, CONDENSATE = range(4)
