@@ -54,6 +54,13 @@ def test_the_chain_has_no_log_q():
     assert list(ask(f"{command} --temperature 600")["observables"]) == ["energy", "cv", "kinetic"]
 
 
+def test_the_chain_meets_a_tolerance_for_all_beside_one_by_name():
+    command = "molecule water.xyz --force-field water.toml --method hmc --trajectories 256 --seed 1"
+    found = ask(f"{command} --temperature 600 --rtol 0.1 --rtol energy=3e-4")["observables"]
+    assert found["energy"]["error"] <= 3e-4 * found["energy"]["value"]
+    assert found["cv"]["error"] <= 0.1 * found["cv"]["value"]
+
+
 @pytest.mark.parametrize(
     ("command", "cause"),
     [

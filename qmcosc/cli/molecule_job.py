@@ -60,11 +60,8 @@ class MoleculeJob:
     def __init__(
         self, file: str, settings: Settings, checkpoint: str | None, plot: str | None
     ) -> None:
-        self._settings, self._checkpoint, self._chains = (
-            settings,
-            checkpoint,
-            wants_chains(settings),
-        )
+        self._settings, self._checkpoint = settings, checkpoint
+        self._chains = wants_chains(settings)
         if self._chains:
             _refuse(settings, ("isotope", "pressure", "calculator"), "--method hmc")
         try:
@@ -106,7 +103,9 @@ class MoleculeJob:
                 observables["-".join(map(str, atoms))] = model.molecule.distribution(*atoms)
         method: Any = hmc if self._chains else estimate
         arguments |= among(self._settings, SIZES | CHAINS | TRANSFORM)
-        arguments |= tolerances(self._settings, model.names)
+        absent = model.weighed_names if self._chains else ()
+        own = tuple(name for name in model.names if name not in absent)
+        arguments |= tolerances(self._settings, own)
         return Single(
             method(model, observables, checkpoint=checkpoint, progress=on_terminal(), **arguments)
         )
