@@ -6,7 +6,7 @@ A class is known if its package exports it. Looking one up imports no more than 
 from importlib import import_module
 from typing import Any
 
-_HOMES = ("models", "proposals", "points", "potentials", "estimators.observables")
+_HOMES = ("models", "proposals", "points", "potentials", "estimators.observables", "units")
 # Settings that serve one model alone.
 _OWN_HOMES = ("models.schwinger.loops", "models.schwinger.proposal", "models.molecule.saved")
 

@@ -15,7 +15,7 @@ from molecules import WATER_POSITIONS, WATER_TERMS, water
 from scipy.spatial.transform import Rotation
 
 import qmcosc as qo
-from qmcosc.models.molecule.reading import file_arguments
+from qmcosc.models.molecule.inputs import file_arguments
 from qmcosc.models.molecule.symmetry import superpositions
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"

@@ -17,18 +17,16 @@ from qmcosc.cli.arguments import check_values_given
 
 FAILED, BAD_INPUT, OUR_FAULT, INTERRUPTED = 1, 2, 70, 130
 _BAD_PATH = {
-    getattr(errno, name)
-    for name in (
-        "ENOENT",
-        "EISDIR",
-        "ENOTDIR",
-        "EEXIST",
-        "EACCES",
-        "EPERM",
-        "ELOOP",
-        "ENAMETOOLONG",
-    )
-} | {errno.EROFS}
+    errno.ENOENT,
+    errno.EISDIR,
+    errno.ENOTDIR,
+    errno.EEXIST,
+    errno.EACCES,
+    errno.EPERM,
+    errno.ELOOP,
+    errno.ENAMETOOLONG,
+    errno.EROFS,
+}
 _OPTIONAL = ("matplotlib", "mpi4py", "distributed", "dask", "gvar", "pyerrors")
 _CLICKS_OWN = (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError)
 

@@ -46,7 +46,7 @@ class Single(Report):
         return ({} if self.gap is None else {"gap": self.gap}) | {f"gap{n}": g for n, g in gaps}
 
     def unit(self, label: str) -> str:
-        """That of a label of `entries`, or of a fit."""
+        """The unit of a label of `entries`, or of a fit."""
         return unit_in(self.result, "gap" if label in self.fitted else label.partition("[")[0])
 
     @property

@@ -14,7 +14,7 @@ from qmcosc._types import Floats, Ints, Words
 UNIT_COST, UNIT_NUMBERS = 2**24, 2**19
 
 
-class Units(NamedTuple):
+class WorkUnits(NamedTuple):
     """Unit i is the samples `starts[i]` to `stops[i] - 1` of replicate `replicates[i]`."""
 
     replicates: Ints
@@ -112,18 +112,20 @@ class Ledger(ABC):
         return [samples]
 
     @abstractmethod
-    def batches(self, samples: int, size: int | Callable[[], int], most: int) -> Iterator[Units]:
+    def batches(
+        self, samples: int, size: int | Callable[[], int], most: int
+    ) -> Iterator[WorkUnits]:
         """The units up to a milestone, in the order in which they must be added.
 
         A batch ends once it has `size` samples, which may be asked for each time, or `most` units.
         """
 
     @abstractmethod
-    def given(self, units: Units) -> Floats:
+    def given(self, units: WorkUnits) -> Floats:
         """What a worker must know of each unit's replicate."""
 
     @abstractmethod
-    def add(self, units: Units, rows: Floats) -> None: ...
+    def add(self, units: WorkUnits, rows: Floats) -> None: ...
 
     @abstractmethod
     def sums(self) -> dict[str, Floats]:

@@ -150,11 +150,8 @@ class Adviser:
             allowance=allowance,
             saved=None,
         )
-        plan, ledger, keys = (
-            chains.plan,
-            chains.ledger,
-            _seeds.keys(0, _TRIAL_CHAINS, Chains.stream),
-        )
+        plan, ledger = chains.plan, chains.ledger
+        keys = _seeds.keys(0, _TRIAL_CHAINS, Chains.stream)
         runner = OnThreads(plan, plan.worker(threads), threads)
         for milestone in ledger.milestones(most):
             for units, rows in runner.run(ledger, milestone, keys):

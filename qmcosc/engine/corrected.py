@@ -50,11 +50,8 @@ class _Twin:
         loop = SamplingLoop(
             action=action, stream=None, sampler=stages.sampler, observables=observables
         )
-        self.dims, self._columns, self._kernel = (
-            stages.sampler.dims,
-            loop.columns,
-            _core.Kernel(loop),
-        )
+        self.dims, self._columns = stages.sampler.dims, loop.columns
+        self._kernel = _core.Kernel(loop)
 
     def weigh(self, points: Floats) -> tuple[Floats, Floats]:
         """The log-weights and the columns."""
@@ -91,7 +88,7 @@ class Corrected(Weighted):
         # For each round, of a path for each replicate: each twin's log-weights and columns.
         self._rounds: list[list[tuple[Floats, Floats]]] = []
         self._spread = 0.0
-        self._both: list[dict[str, Estimate]] = []
+        self._both: list[dict[str, Estimate]] = []  # each twin's estimates from those paths
 
     def _picked(self, key: int) -> tuple[Floats, float]:
         """A replicate's next point, and ln of the weight that it stands for."""

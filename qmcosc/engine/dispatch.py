@@ -12,16 +12,16 @@ from typing import Any
 
 from qmcosc._errors import InputError, InputTypeError
 from qmcosc._types import Floats, Words
-from qmcosc.core.units import Batch, Cargo, Ledger, Plan, Units, Worker
+from qmcosc.core.units import Batch, Cargo, Ledger, Plan, Worker, WorkUnits
 from qmcosc.engine.tasks import Parcel, Reply, Task, run_task
 
-Batches = Generator[tuple[Units, Floats], None, None]
+Batches = Generator[tuple[WorkUnits, Floats], None, None]
 _FIRST_BATCH, _BATCH_NUMBERS = 256, 2**22
 # Tasks grow with the number of workers, so that the coordinator sees about 50 a second.
 _SHORTEST_TASK, _SECONDS_PER_WORKER, _TASK_NUMBERS = 0.1, 0.02, 2**18
 
 
-def _batch(ledger: Ledger, units: Units, keys: Words) -> Batch:
+def _batch(ledger: Ledger, units: WorkUnits, keys: Words) -> Batch:
     return Batch(keys[units.replicates], units.starts, units.stops, ledger.given(units))
 
 
@@ -105,7 +105,7 @@ def check_executor(executor: Executor, functions: Mapping[str, object]) -> None:
 
 @dataclass(eq=False)
 class _Job:
-    units: Units
+    units: WorkUnits
     cargo: Cargo | None = None
 
 
@@ -139,7 +139,7 @@ class OnExecutor:
         self._parcels -= 1
         return _submit(self._executor, run_task, Task(self._token, batch, parcel))
 
-    def _note(self, reply: Reply, units: Units) -> None:
+    def _note(self, reply: Reply, units: WorkUnits) -> None:
         if reply.cargo is None or reply.worker not in self._workers:
             self._workers.add(reply.worker)
             self._parcels = self._window

@@ -113,11 +113,8 @@ def make_plan(
     transform: str,
 ) -> SamplingPlan:
     """The plan for point indices below `samples`."""
-    action, stages, probed = (
-        choice.pilot.action,
-        choice.stages,
-        min(_MOST_PROBED, points.max_points),
-    )
+    action, stages = choice.pilot.action, choice.stages
+    probed = min(_MOST_PROBED, points.max_points)
     stream, shapes = points.stream(stages.sampler.dims, max(samples, probed), stages.importance), {}
     if any(map(callable, observables.values())):
         count = callbacks.probe_count((*action.shape, action.components))

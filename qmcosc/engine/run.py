@@ -31,7 +31,7 @@ from qmcosc.proposals.base import Proposal
 from qmcosc.proposals.chains.method import Chains
 from qmcosc.proposals.chains.segments import SEGMENTS
 from qmcosc.proposals.choice import choose
-from qmcosc.proposals.method import Method, Words
+from qmcosc.proposals.method import Method, Wording
 from qmcosc.proposals.pilot import Pilot
 from qmcosc.results.result import Result
 from qmcosc.results.settings import check_known, check_present, functions
@@ -267,7 +267,7 @@ def _carry_out(
     model: Model,
     observables: Mapping[str, Observable],
     tuned: Callable[[Action, Checkpoint | None, int, Allowance], Method],
-    words: Words,
+    words: Wording,
     settings: Mapping[str, object],
     *,
     goal: Goal,

@@ -9,7 +9,7 @@ from qmcosc._errors import InputError
 from qmcosc._memory import check_room
 from qmcosc._types import Floats, Ints
 from qmcosc.core.records import COUNT, TAIL
-from qmcosc.core.units import Ledger, Units
+from qmcosc.core.units import Ledger, WorkUnits
 
 MAX_SUMS = 2**28
 _FIRST_UNIT = 256
@@ -59,27 +59,29 @@ class Tally(Ledger):
         at[left] = stops[-1]
         return np.stack([np.broadcast_to(left, starts.shape), starts, stops])[:, starts < samples]
 
-    def batches(self, samples: int, size: int | Callable[[], int], most: int) -> Iterator[Units]:
+    def batches(
+        self, samples: int, size: int | Callable[[], int], most: int
+    ) -> Iterator[WorkUnits]:
         at = self.whole[:, COUNT].astype(np.int64)
         at[self.counts == samples] = samples
         queue, queued = np.zeros((3, 0), np.int64), 0
         while queue.size or at.min() < samples:
             wanted = min(size() if callable(size) else size, most * self.unit_size)
             while queued < wanted and queue.shape[1] < most and at.min() < samples:
-                more = Units(*self._rounds(at, samples, wanted - queued))
+                more = WorkUnits(*self._rounds(at, samples, wanted - queued))
                 queue, queued = np.concatenate([queue, more], axis=1), queued + more.samples
             lengths = np.cumsum(queue[2, :most] - queue[1, :most])
             count = min(int(np.searchsorted(lengths, wanted)) + 1, len(lengths))
-            yield Units(*np.ascontiguousarray(queue[:, :count]))
+            yield WorkUnits(*np.ascontiguousarray(queue[:, :count]))
             queue, queued = queue[:, count:], queued - int(lengths[count - 1])
 
-    def given(self, units: Units) -> Floats:
+    def given(self, units: WorkUnits) -> Floats:
         """For each unit, the log-weight that one must pass to join its replicate's largest."""
         rows, places = np.unique(units.replicates, return_inverse=True)
         least = np.where(self.whole[rows, COUNT] > 0, self.whole[rows, TAIL].min(axis=1), -np.inf)
         return np.where(units.stops == self._ends(units.starts), least[places], -np.inf)
 
-    def add(self, units: Units, rows: Floats) -> None:
+    def add(self, units: WorkUnits, rows: Floats) -> None:
         whole = units.stops == self._ends(units.starts)
         # In this order, the sums are sound wherever Ctrl-C strikes.
         self.rest[units.replicates] = 0

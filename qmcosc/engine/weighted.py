@@ -14,7 +14,7 @@ from qmcosc.estimators.controls import idle_controls
 from qmcosc.estimators.observables import Observable
 from qmcosc.points import PointSet
 from qmcosc.proposals.choice import Choice
-from qmcosc.proposals.method import Method, Words
+from qmcosc.proposals.method import Method, Wording
 from qmcosc.stats.diagnostics import pareto_k
 from qmcosc.stats.estimate import Estimate
 from qmcosc.stats.goal import Goal
@@ -25,7 +25,7 @@ _SINGLES_UNIT = 512
 
 
 class Weighted(Method):
-    words = Words("estimate", "samples", "replicates", "paths", "max_samples or max_seconds")
+    words = Wording("estimate", "samples", "replicates", "paths", "max_samples or max_seconds")
     stream = 0
     plan: SamplingPlan
     ledger: Tally

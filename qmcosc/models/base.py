@@ -94,7 +94,7 @@ class Model(ABC):
 
     @property
     def is_dear(self) -> bool:
-        """Whether its potential takes so long that `action` holds a fitted stand-in for it."""
+        """Whether its potential takes so long that `core_action` holds a fitted stand-in."""
         return False
 
     def twins(self) -> tuple["Action", "Action"]:
@@ -105,7 +105,8 @@ class Model(ABC):
     def attended(
         self, checkpoint: "Path | None", executor: "Executor | None", report: Callable[[int], None]
     ) -> AbstractContextManager[None]:
-        """What a run lends to a dear potential's calls. `report` is told how many are made."""
+        """Within this context a dear potential's calls are kept beside the `checkpoint` and spread
+        over the `executor`, and `report` is told their count."""
         return nullcontext()
 
     def calls(self) -> int | None:
@@ -113,7 +114,7 @@ class Model(ABC):
         return None
 
     def check_observables(self, observables: Mapping[str, object]) -> None:
-        """Refuse those that mean nothing for it."""
+        """Refuse the observables that mean nothing for this model."""
         return
 
     def harmonic(self) -> Mapping[str, Any]:
@@ -121,7 +122,7 @@ class Model(ABC):
         return {}
 
     def unit_of(self, name: str) -> str:
-        """That of one of its own observables, if it has units."""
+        """The unit of one of its own observables, or "" for none."""
         return ""
 
     @property

@@ -66,15 +66,12 @@ class InUnits(TimeLattice):
         return self.units.length + f"^{power}" * (power != 1)
 
     def unit_of(self, name: str) -> str:
-        """It knows the time "t" and fitted energies too."""
+        """The unit of an observable, of the time "t", the "spacing", or a fitted gap."""
         if self.units is None:
             return ""
         if name in ("t", "spacing"):
-            return (
-                f"hbar/{self.units.energy}"
-                if "/" not in self.units.energy
-                else f"hbar/({self.units.energy})"
-            )
+            energy = self.units.energy
+            return f"hbar/({energy})" if "/" in energy else f"hbar/{energy}"
         is_energy = name in ("e0", "levels") or name.rstrip("12345678") == "gap"
         return self.units.energy if is_energy else self.length_to(_LENGTH_POWERS.get(name, 0))
 

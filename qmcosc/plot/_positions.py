@@ -175,10 +175,8 @@ def paths(
         )
     # A ring is drawn closed.
     steps = np.arange(model.links + 1)
-    rings, times = (
-        picked[:, steps % model.shape[0]].reshape(n, len(steps), -1),
-        steps * model.spacing,
-    )
+    rings = picked[:, steps % model.shape[0]].reshape(n, len(steps), -1)
+    times = steps * model.spacing
     for index, ring in enumerate(model.curves(rings)):
         for row, curve in enumerate(ring.T):
             label = None if index else row_label(row, ring.shape[1])

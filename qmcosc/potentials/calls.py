@@ -17,6 +17,16 @@ WALL_ADVICE = "give a Particle hard walls, with domain=(low, high)"
 class Absent:
     """Marks the stand-in for a function that a saved file could not hold."""
 
+    name: str
+
+
+def function_name(function: object) -> str:
+    """A function's own name; that of the function within a `partial`; else the class's."""
+    if isinstance(function, Absent):
+        return function.name
+    named = getattr(function, "func", function)
+    return str(getattr(named, "__name__", type(named).__name__))
+
 
 def call(function: Function, x: Floats, shape: tuple[int, ...], name: str = "potential") -> Floats:
     """Real values of the given shape, which may not be finite. The function gets a copy of x."""

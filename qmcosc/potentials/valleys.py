@@ -70,7 +70,7 @@ def valleys(surface: Surface, centre: Floats) -> list[Valley]:
     """The valleys through the well that is nearest to `centre`, the likeliest first."""
     with np.errstate(all="ignore"):
         well = _well(surface, centre)
-        axial = _along_axes(well, surface.lengths)
+        axial = _along_axes(well)
         others = surface.wells[np.any(surface.wells != well.place, axis=1)]
         goals = np.concatenate([others, _soft_places(well)])
         costs = well.cost(goals)
@@ -80,7 +80,7 @@ def valleys(surface: Surface, centre: Floats) -> list[Valley]:
             goals = goals[np.argsort(well.cost(goals), kind="stable")]
         found: list[Valley] = []
         while len(goals) and len(found) < most:
-            found.append(_follow(well, goals[0], surface.wells, surface.lengths))
+            found.append(_follow(well, goals[0], surface.lengths))
             goals = goals[1:][~_on_floor(well, found[-1], goals[1:])]
     return found
 
@@ -99,7 +99,7 @@ def _well(surface: Surface, centre: Floats) -> _Well:
     return _Well(landscape, place, float(surface.depths[nearest]), axes, stiffness, widths)
 
 
-def _along_axes(well: _Well, lengths: Floats) -> Floats:
+def _along_axes(well: _Well) -> Floats:
     """A point on each axis along which V is soft, or dips, or has a cusp or a narrow bottom."""
     frame = well.widths[:, None] * well.axes
     points = well.place + np.r_[-_SCAN, _SCAN][:, None] * frame[:, None]
@@ -157,7 +157,7 @@ def _on_floor(well: _Well, valley: Valley, x: Floats) -> NDArray[np.bool_]:
     return np.asarray(np.fmin.reduce(apart, axis=1, initial=np.inf) < 1)
 
 
-def _follow(well: _Well, goal: Floats, wells: Floats, lengths: Floats) -> Valley:
+def _follow(well: _Well, goal: Floats, lengths: Floats) -> Valley:
     landscape, spacing = well.landscape, well.landscape.dynamics.spacing
     direction = unit(goal - well.place)
     across = _across(well, direction)

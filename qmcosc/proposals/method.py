@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qmcosc._types import Floats
-from qmcosc._types import Words as Keys
+from qmcosc._types import Floats, Words
 from qmcosc.core.units import Ledger, Plan, Singles, Worker
 from qmcosc.estimators.readout import Readout
 from qmcosc.stats.estimate import Estimate
 from qmcosc.stats.pooling import Totals
 
 
-class Words(NamedTuple):
+class Wording(NamedTuple):
     """What users call a method and its arguments, for messages."""
 
     method: str
@@ -27,7 +26,7 @@ class Words(NamedTuple):
 class Method(ABC):
     """`stream` sets the keys of its replicates apart from those of other methods."""
 
-    words: Words
+    words: Wording
     stream: int
     plan: Plan
     ledger: Ledger
@@ -42,7 +41,7 @@ class Method(ABC):
     def estimates(self) -> dict[str, Estimate]:
         return self.readout.estimates(self.totals())
 
-    def reached(self, keys: Keys) -> None:
+    def reached(self, keys: Words) -> None:
         """Called whenever all replicates, which have these keys, have come to a size."""
         return
 

@@ -7,15 +7,7 @@ from typing import Any, NoReturn
 from qmcosc._errors import InputError
 from qmcosc._types import Floats
 from qmcosc.points import PointSet
-from qmcosc.potentials.calls import Absent
-
-
-def function_name(function: object) -> str:
-    """A function's own name; that of the function within a `partial`; else the class's."""
-    if isinstance(function, AbsentFunction):
-        return function.name
-    named = getattr(function, "func", function)
-    return str(getattr(named, "__name__", type(named).__name__))
+from qmcosc.potentials.calls import Absent, function_name
 
 
 @dataclass(frozen=True, eq=False, repr=False)

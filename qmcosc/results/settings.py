@@ -20,7 +20,8 @@ from qmcosc.estimators.observables import Compiled
 from qmcosc.models.base import Model
 from qmcosc.models.molecule.force_field import ForceField, ForceTerm
 from qmcosc.potentials import Formula, Tabulated
-from qmcosc.results.absent import AbsentFunction, AbsentTable, function_name
+from qmcosc.potentials.calls import function_name
+from qmcosc.results.absent import AbsentFunction, AbsentTable
 from qmcosc.units import Units
 
 _PARTS = (Formula, Tabulated, ForceField, ForceTerm, Units)

@@ -54,7 +54,7 @@ def _printable(text: str) -> str:
 
 
 def unit_for(model: object, name: str, observable: object) -> str:
-    """That of a particle's value, which is its model's own unless there is an `observable`."""
+    """The unit of a value of a model in real units. `observable` is None for the model's own."""
     if not isinstance(model, InUnits):
         return ""
     if observable is None:

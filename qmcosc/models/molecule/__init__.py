@@ -2,13 +2,14 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from qmcosc._checks import flag, integer, one_of, real, store
+from qmcosc._checks import flag, integer, real, store
 from qmcosc._errors import InputError, InputTypeError
+from qmcosc.models.base import checked_order
 from qmcosc.models.molecule.base import MAX_BEADS, Molecular
 from qmcosc.units import Units, atomic
 
@@ -77,7 +78,7 @@ class Molecule(Molecular):
             raise InputTypeError(f"units={self.units!r} are no Units; use Units(energy=…, …)")
         store(self, **checked_atoms(self.atoms, self.positions, self.masses))
         store(self, temperature=_kelvin(self.temperature))
-        store(self, order=one_of("order", integer("order", self.order, 2, 4), (2, 4)))
+        store(self, order=checked_order(self.order))
         if self.beads is not None:
             store(self, beads=integer("beads", self.beads, 1, MAX_BEADS // len(self.atoms)))
         if self.beads == 1:
@@ -98,7 +99,7 @@ class Molecule(Molecular):
             path: The file, which may be compressed.
             **settings: The other arguments of `Molecule`: at least `potential` and `temperature`.
         """
-        from qmcosc.models.molecule.reading import file_arguments
+        from qmcosc.models.molecule.inputs import file_arguments
 
         return cls(**file_arguments(path, settings))
 
@@ -110,12 +111,13 @@ class Molecule(Molecular):
             atoms: Those atoms, with no periodic cell and no constraints.
             **settings: The other arguments of `Molecule`: at least `temperature`.
         """
-        from qmcosc.models.molecule.reading import ase_arguments
+        from qmcosc.models.molecule.inputs import ase_arguments
 
         return cls(**ase_arguments(atoms, settings))
 
     def at(self, temperature: float) -> "Molecule":
-        """The same at another temperature. The two share their minimum and their calls.
+        """This molecule at another temperature. The two share the minimum, and any kept calls of
+        the potential.
 
         Args:
             temperature: In kelvin.
@@ -125,7 +127,7 @@ class Molecule(Molecular):
         return other
 
     def classical(self) -> "Molecule":
-        """The same with classical nuclei, which have one bead each."""
+        """This molecule with classical nuclei, which have one bead each."""
         other = self.at(self.temperature)
         store(other, beads=1, order=2)
         return other
@@ -168,28 +170,25 @@ class Molecule(Molecular):
 
     @property
     def minimum_energy(self) -> float:
-        """The potential there, from which `energy` and `log_q` count."""
+        """The potential at the minimum, from which `energy` and `log_q` count."""
         return self.structure.minimum.energy / atomic(self.units.energy)
 
     @property
     def wavenumbers(self) -> "Floats":
-        """Those of the harmonic vibrations, in cm⁻¹ and in rising order."""
+        """The wavenumbers of the harmonic vibrations, in cm⁻¹ and in rising order."""
         return self.structure.species.squares**0.5 / atomic("cm-1")
 
     @property
     def atomic_masses(self) -> "Floats":
-        """The masses that are used."""
+        """The mass of each atom, as given or as its symbol means it."""
         return self.structure.masses / atomic(self.units.mass)
 
     @property
     def symmetry_number(self) -> int:
-        """The one that is used."""
+        """The rotational symmetry number, as given or as found."""
         return self.structure.species.symmetry
 
     def solve(self) -> "Solution":
         from qmcosc.models.molecule.exact import solve
 
         return solve(self.question)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {setting.name: getattr(self, setting.name) for setting in fields(self)}

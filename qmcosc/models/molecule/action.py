@@ -23,7 +23,7 @@ _DEEP = (
 
 @dataclass(frozen=True, eq=False)
 class Columns(Estimator):
-    """Those of `Readings`. They are no stage of their own, since the sampler fills them."""
+    """The columns of `readings`. They are no stage of their own, since the sampler fills them."""
 
     readings: Readings
 

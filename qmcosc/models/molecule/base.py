@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any
 
 from qmcosc.models.base import Model
@@ -23,7 +24,7 @@ MAX_BEADS = 2**15  # of all atoms together
 
 
 class Molecular(Model):
-    """Its `question` does the work."""
+    """A model of one `molecule`, whose `question` makes its actions and its harmonic values."""
 
     weighed_names = ("log_q", "entropy", "gibbs")
 
@@ -112,3 +113,8 @@ class Molecular(Model):
         from qmcosc.models.molecule.remarks import heading
 
         return heading(self.molecule)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The settings alone. `Molecule.at` relies on a copy having none of the cached values."""
+        settings = fields(self)  # type: ignore[arg-type]
+        return {setting.name: getattr(self, setting.name) for setting in settings}

@@ -68,6 +68,8 @@ class Scaled(Estimator):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ChainAction(MoleculeAction):
+    """The action for Markov chains, which sample its first ring."""
+
     def moves(self) -> Hybrid:
         ring = self.rings[0]
         stiffness = _stiffness(ring)

@@ -70,7 +70,7 @@ class Distribution(Density):
         return _Binned(atoms=tuple(self.atoms), beads=action.sites, histogram=histogram)
 
     def label(self, molecule: "Molecule") -> str:
-        """What it is of, for the axis of a plot.
+        """Such as "distance O(0)–H(1), angstrom", for the axis of a plot.
 
         Args:
             molecule: The molecule that it was measured on.
@@ -116,7 +116,6 @@ def spanning(question: "Question", atoms: Sequence[int], bins: int) -> Distribut
     # Bonds stretch more easily than they shorten.
     ends = (0.9 * -reach, 1.2 * reach) if len(atoms) == 2 else (-reach, reach)
     digits = 1 - int(np.floor(np.log10(reach)))
-    low, high = np.clip(centre + np.array(ends), 0, 180 if len(atoms) == 3 else np.inf).round(
-        digits
-    )
+    largest = 180 if len(atoms) == 3 else np.inf
+    low, high = np.clip(centre + np.array(ends), 0, largest).round(digits)
     return Distribution(atoms=atoms, edges=np.linspace(low, high, bins + 1))

@@ -92,10 +92,8 @@ def solve(question: "Question") -> Solution:
     species, beta = question.species[0], question.beta
     if len(species.masses) > 2:
         raise UnsolvableError("the molecule has more than two atoms")
-    mass, rest = (
-        1 / np.sum(1 / species.masses),
-        float(np.linalg.norm(np.diff(species.origin, axis=0))),
-    )
+    mass = 1 / np.sum(1 / species.masses)
+    rest = float(np.linalg.norm(np.diff(species.origin, axis=0)))
 
     def curve(r: Floats) -> tuple[Floats, Floats]:
         x = np.zeros((len(r), 2, 3))
@@ -120,10 +118,8 @@ def solve(question: "Question") -> Solution:
     first = math.ceil(1.6 * (high - low) / wavelength) + 8
     sizes = [size for k in range(5) if (size := round(first * 1.25**k)) <= _MOST_POINTS]
     log_q, thermal_energy, cv, relative = settle(attempt, sizes, 1e-7, 1e-4)
-    kt, shares = (
-        1 / (beta * atomic(question.molecule.units.energy)),
-        species.masses / species.masses.sum(),
-    )
+    kt = 1 / (beta * atomic(question.molecule.units.energy))
+    shares = species.masses / species.masses.sum()
     values = {
         "log_q": float(log_q - math.log(species.symmetry)),
         "energy": float(kt * thermal_energy),

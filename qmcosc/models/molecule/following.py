@@ -10,7 +10,7 @@ import numpy as np
 from qmcosc._errors import InputError
 from qmcosc._types import Floats
 from qmcosc.core.action import Action, Stages
-from qmcosc.core.stages import NORMAL_COST, Normals, Sampler
+from qmcosc.core.stages import NORMAL_COST, Estimator, Normals, Sampler
 from qmcosc.models.molecule.action import MoleculeAction
 from qmcosc.models.molecule.rigidity import wobble
 from qmcosc.models.molecule.ring import Ring, virial
@@ -25,7 +25,7 @@ _WIDE, _SHORTFALL = 0.035, 1.2
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ShapedAction(MoleculeAction):
-    """With a shape for each species."""
+    """The action for weighted paths, with a shape for each species to draw them from."""
 
     shapes: tuple[Shape, ...]
 
@@ -45,7 +45,7 @@ class FollowingSampler(Sampler):
     normals: Normals
     virial: Any
     depth: float
-    width: int
+    estimator: Estimator  # names the columns, which the sampler fills itself
 
     @property
     def dims(self) -> int:
@@ -53,7 +53,7 @@ class FollowingSampler(Sampler):
 
     @property
     def columns(self) -> int:
-        return self.width
+        return self.estimator.columns
 
 
 def _member(ring: Ring, shape: Shape, finest: int) -> SimpleNamespace:
@@ -77,7 +77,7 @@ def _member(ring: Ring, shape: Shape, finest: int) -> SimpleNamespace:
 
 
 def _normals(widths: Floats) -> tuple[Normals, Floats]:
-    """The widest come first in the point. Also, how much each matters."""
+    """The normal numbers, with the widest first in the point, and the importance of each."""
     flat = widths.ravel()
     slots = np.argsort(-np.log(flat + 1e-300).round(6), kind="stable")[: np.count_nonzero(flat)]
     return Normals(slots=slots, widths=np.ones(len(slots))), (flat[slots] / flat.max()) ** 2
@@ -111,7 +111,7 @@ class Following(Proposal):
             normals=normals,
             virial=virial(first, stiffness * self.controls) if wanted else None,
             depth=0.5 / first.beta + 0.01 * math.sqrt(first.species.squares[-1]),
-            width=action.columns,
+            estimator=action.estimator,
         )
         drawing = first.modes * (2 * first.transform.cost + 0.5 + 0.01 * first.modes**2)
         cost = sum(ring.cost + ring.beads * drawing for ring in action.rings)

@@ -1,4 +1,4 @@
-"""What the places of the atoms say by themselves. Lengths are in bohr."""
+"""Distances, bonds, angles and rigid motions, from the atoms' places in bohr."""
 
 from collections.abc import Iterator, Sequence
 

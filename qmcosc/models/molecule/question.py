@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from qmcosc._errors import InputError
@@ -13,7 +13,7 @@ from qmcosc.models.molecule.chains import ChainAction, Scaled
 from qmcosc.models.molecule.following import ShapedAction
 from qmcosc.models.molecule.readings import Readings
 from qmcosc.models.molecule.rigidity import Rigidity
-from qmcosc.models.molecule.ring import FINE_NUDGE, Ring, Workshop
+from qmcosc.models.molecule.ring import FINE_NUDGE, Ring, Scratch
 from qmcosc.models.molecule.shape import Shape
 from qmcosc.models.molecule.shape_fit import best_order, cubic_terms, fitted_shape
 from qmcosc.models.molecule.species import Species
@@ -37,15 +37,15 @@ _WIDE_SPREAD, _WIDE_NUDGE = 0.05, 1.0
 def _beads(phase: float, step_phase: float) -> int:
     """For βω = `phase`: a multiple of 8 with no prime factor above 7, which transforms quickly."""
     eighths = max(math.ceil(min(phase / step_phase / 8, MAX_BEADS)), 1)
-    while 210**16 % eighths:
+    while (2 * 3 * 5 * 7) ** 16 % eighths:
         eighths += 1
     return 8 * eighths
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Question:
-    """The observables `names` of a molecule, and of its `isotopologues`, which are their masses.
-    See `Readings` for the rest."""
+    """The observables `names` of a molecule, and of its `isotopologues`, each given by its masses.
+    With `to_continuum` the error of the beads is removed. See `Readings` for the rest."""
 
     molecule: "Molecule"
     names: tuple[str, ...]
@@ -76,6 +76,7 @@ class Question:
 
     @property
     def _phase(self) -> float:
+        """βω of the fastest vibration in any species."""
         return self.beta * math.sqrt(max(species.squares[-1] for species in self.species))
 
     @cached_property
@@ -94,9 +95,9 @@ class Question:
             )
         return beads
 
-    def check(self) -> int:
-        """Raise whatever is wrong with the potential or the size."""
-        return len(self.species) * self.beads
+    def check(self) -> None:
+        """Relax the molecule and choose its beads now, which raises whatever is wrong with them."""
+        _ = self.species, self.beads
 
     @cached_property
     def rigidity(self) -> Rigidity:
@@ -143,7 +144,7 @@ class Question:
     def _rings(
         self, readings: Readings, surface: Surface, zero: float, nudge: float, framed: bool = True
     ) -> tuple[Ring, ...]:
-        shared = Workshop(
+        shared = Scratch(
             surface=surface,
             zero=zero,
             beads=self.beads,
@@ -162,12 +163,15 @@ class Question:
             for member in readings.members
         )
 
-    def action(self, true: bool = False, nudge: float = FINE_NUDGE, **changes: Any) -> ShapedAction:
-        """On the `true` surface or on the one that the run is made on, with `changes` to the
-        readings."""
+    def action(
+        self, *, true_surface: bool = False, nudge: float = FINE_NUDGE, **changes: Any
+    ) -> ShapedAction:
+        """The action for weighted paths, with `changes` to its readings. It is on the surrogate of
+        a dear potential, unless the `true_surface` is asked for."""
         species, shapes = self._fitted
         readings = replace(self.readings, species=species, **changes)
-        surface = (self.structure.surface, self.structure.minimum.energy) if true else self._sampled
+        true = self.structure.surface, self.structure.minimum.energy
+        surface = true if true_surface else self._sampled
         return ShapedAction(
             **common_fields(self._rings(readings, *surface, nudge), readings),
             estimator=Columns(readings),
@@ -177,15 +181,14 @@ class Question:
         )
 
     def path_action(self) -> ShapedAction:
-        return self.action(true=True, names=("log_q",), lattices=(self.beads,))
+        return self.action(true_surface=True, names=("log_q",), lattices=(self.beads,))
 
     def twins(self) -> tuple[ShapedAction, ShapedAction]:
+        """On the surrogate and on the true potential, with few beads to spare the true calls."""
         is_rough = self.to_continuum and self.molecule.order == 4
-        changes = {
-            "lattices": (self._tuning_beads if is_rough else self.beads,),
-            "spread": _WIDE_SPREAD,
-        }
-        return self.action(False, _WIDE_NUDGE, **changes), self.action(True, _WIDE_NUDGE, **changes)
+        lattices = (self._tuning_beads if is_rough else self.beads,)
+        twin = partial(self.action, nudge=_WIDE_NUDGE, lattices=lattices, spread=_WIDE_SPREAD)
+        return twin(), twin(true_surface=True)
 
     @cached_property
     def chain_action(self) -> ChainAction:

@@ -87,10 +87,12 @@ class Readings:
 
     @cached_property
     def _sampled(self) -> Parts:
+        """The harmonic parts on the sampled ring."""
         return self._harmonic(self.lattices[0], self.order)
 
     @cached_property
     def _wanted(self) -> Parts:
+        """The harmonic parts where the results are to hold."""
         return self._harmonic(None, self.order) if self.to_continuum else self._sampled
 
     def _error_ratio(self, member: Member) -> float:
@@ -144,6 +146,7 @@ class Readings:
         return {name: np.asarray(found[name]) for name in self.names}
 
     def _observables(self, parts: Parts) -> dict[str, Floats]:
+        """Whole values, with what the ideal gas and the reduction of `log_beta` add."""
         first, *others = self.species
         mass, none = first.masses.sum(), np.zeros(0)
         volume = 1 / (self.beta * self.pressure * atomic("Pa"))
@@ -161,7 +164,7 @@ class Readings:
 
     @cached_property
     def harmonic(self) -> dict[str, Floats]:
-        """Those of the rigid rotor with harmonic vibrations, on the same ring or on none."""
+        """The observables of the rigid rotor with harmonic vibrations."""
         return self._observables(self._wanted)
 
     def values(self, columns: Floats, log_z: Floats | float) -> dict[str, Floats]:

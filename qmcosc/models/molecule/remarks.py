@@ -9,7 +9,7 @@ from qmcosc.models.molecule.force_field import ForceField
 from qmcosc.models.molecule.journal import Journal
 from qmcosc.models.molecule.species import Species
 from qmcosc.models.molecule.surfaces import Prepared, is_calculator
-from qmcosc.results.absent import function_name
+from qmcosc.potentials.calls import function_name
 from qmcosc.units import atomic
 
 if TYPE_CHECKING:

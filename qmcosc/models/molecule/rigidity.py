@@ -68,9 +68,8 @@ def _edge(way: Escape, species: Species, beta: float) -> tuple[float, float]:
     diagonal = profile(places) + hop * np.r_[1, np.full(_GRID - 2, 2), 1]
     levels, states = eigh_tridiagonal(diagonal, np.full(_GRID - 1, -hop))
     weights = softmax(-beta * levels)
-    edges = states[-1] ** 2 / (states**2 @ weights).max() + (states[-_GRID // 10 :] ** 2).sum(
-        axis=0
-    )
+    in_last_fifth = (states[-_GRID // 10 :] ** 2).sum(axis=0)
+    edges = states[-1] ** 2 / (states**2 @ weights).max() + in_last_fifth
     share, apart = float(weights @ edges) + 1e-300, beta * (levels - weights @ levels)
     return share, math.sqrt((weights * edges) @ apart**2 / share)
 
@@ -161,8 +160,8 @@ def _winding(species: Species, beta: float) -> Leak:
 @dataclass(frozen=True, eq=False)
 class Rigidity:
     """`family` is a molecule and its isotopologues, of which `widest` is the largest `wobble`.
-    `isomers` lie behind barriers too high to
-    cross."""
+    `exchange` is the share of Q that identical nuclei would change, and `isomers` describe the
+    wells behind barriers too high to cross."""
 
     family: Sequence[Species]
     beta: float

@@ -24,12 +24,13 @@ from qmcosc.models.lattice import laplacian
 from qmcosc.models.molecule.species import Species
 from qmcosc.models.molecule.surfaces import Surface
 
-# The share of the drift over which the gradient's change is taken. See `potential_force`.
+# The share of the drift over which the gradient's change is taken. See `potential_force` in
+# csrc/models/molecule/ring.h.
 FINE_NUDGE = 2.0**-10
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Workshop:
+class Scratch:
     """What the rings of one run share: the potential, whose minimum is `zero`, and the scratch
     memory for up to so many `beads`. `needs_force` says whether any is asked for its force."""
 
@@ -39,7 +40,7 @@ class Workshop:
     beads: int
     order: int
     needs_force: bool
-    nudge: float = FINE_NUDGE
+    nudge: float
     _made: dict[int, SimpleNamespace] = field(default_factory=dict)
 
     @property
@@ -61,10 +62,11 @@ class Workshop:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Ring:
-    """Unless it is `framed`, it turns freely."""
+    """The `beads` of one species at one β. If it is `framed`, its centroid is held in Eckart's
+    frame, and otherwise it turns freely."""
 
     stage = "ring"
-    scratch: Workshop
+    scratch: Scratch
     species: Species
     beta: float
     beads: int
@@ -151,6 +153,8 @@ class RingTerm(Term):
 
 @dataclass(frozen=True, eq=False)
 class Places(Coordinates):
+    """The atoms' positions, in a unit of length of which `per_bohr` make a bohr."""
+
     stage = "ring_places"
     ring: Ring
     per_bohr: float

@@ -4,7 +4,6 @@ from qmcosc.models.molecule.distribution import Distribution
 from qmcosc.models.molecule.following import Following
 from qmcosc.models.molecule.force_field import Angle, Bond, Container, ForceField, Pairs, Torsion
 from qmcosc.models.molecule.thermochemistry import Thermochemistry
-from qmcosc.units import Units
 
 __all__ = [
     "Angle",
@@ -16,5 +15,4 @@ __all__ = [
     "Pairs",
     "Thermochemistry",
     "Torsion",
-    "Units",
 ]

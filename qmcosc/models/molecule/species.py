@@ -41,7 +41,8 @@ def _aligned(vectors: Floats, levels: Ints, target: Floats, in_order: bool = Fal
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Species:
     """In atomic units. `basis` has the mass-weighted rotations and then the vibrations as columns.
-    `squares` are the vibrations' squared frequencies in rising order, whatever order it has."""
+    `squares` are the vibrations' squared frequencies, which always rise; `stiffness` has them in
+    the order of the basis."""
 
     minimum: Minimum
     elements: Sequence[str]

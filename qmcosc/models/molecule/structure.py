@@ -45,7 +45,7 @@ def _numbers(name: str, given: Any, shape: tuple[int, ...]) -> Floats:
 
 
 def checked_atoms(atoms: Any, positions: Any, masses: Any) -> dict[str, Any]:
-    """Those three arguments of `Molecule`, as tuples."""
+    """These three arguments of `Molecule`, checked and as tuples."""
     if isinstance(atoms, str) or not isinstance(atoms, Iterable):
         raise InputTypeError(f"atoms={atoms!r:.60} is no list; use one such as ['O', 'H', 'H']")
     if not 2 <= len(atoms := list(atoms)) <= MAX_ATOMS:
@@ -58,7 +58,7 @@ def checked_atoms(atoms: Any, positions: Any, masses: Any) -> dict[str, Any]:
 
 
 def checked_mass(mass: float, atom: int) -> float:
-    """In atomic units."""
+    """The mass, in atomic units, unless it is out of range."""
     if not LIGHTEST <= (amu := mass / atomic("amu")) <= HEAVIEST:
         raise InputError(
             f"atom {atom} has a mass of {amu:g} amu; use from {LIGHTEST} to {HEAVIEST:g} amu, and "
@@ -68,7 +68,7 @@ def checked_mass(mass: float, atom: int) -> float:
 
 
 def mass_of(symbol: str) -> float:
-    """In atomic units."""
+    """The mass of an isotope, in atomic units."""
     if (amu := nuclide(symbol).mass) is None:
         raise InputError(f"{symbol} has no natural isotope; name one, as in '99Tc', or give masses")
     return amu * atomic("amu")
@@ -76,7 +76,7 @@ def mass_of(symbol: str) -> float:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Structure:
-    """A dear potential's `surface` is a `Journal`."""
+    """`start` holds the positions as given. A dear potential's `surface` is a `Journal`."""
 
     masses: Floats
     start: Floats

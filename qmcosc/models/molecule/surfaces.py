@@ -62,7 +62,7 @@ class Surface(ABC):
         return outputs["energies"], outputs["gradients"]
 
     def evaluate(self, x: Floats) -> tuple[Floats, Floats]:
-        """The same, or an error that gives the geometry at which there is no number."""
+        """Like `attempt`, but with an error that gives the geometry at which there is no number."""
         return self._checked(x, *self.attempt(x))
 
     def _checked(self, x: Floats, energies: Floats, gradients: Floats) -> tuple[Floats, Floats]:
@@ -144,7 +144,8 @@ class CompiledSurface(Surface):
         return 30.0 * len(self.symbols)
 
     def _addresses(self, lanes: int) -> tuple[object, int, int]:
-        """SciPy keeps both in a capsule, which is the first item of its tuple."""
+        """An owner, and the addresses of the function and its data. SciPy keeps those in a capsule,
+        which is the first item of its tuple."""
         capsule, void = tuple.__getitem__(self.function, 0), ctypes.c_void_p
         pointer = ctypes.PYFUNCTYPE(void, ctypes.py_object, ctypes.c_char_p)
         context = ctypes.PYFUNCTYPE(void, ctypes.py_object)
@@ -305,7 +306,7 @@ class CalculatorSurface(PythonSurface):
 def surface_of(
     potential: Any, gradient: Any, elements: Sequence[str], masses: Floats, units: Units
 ) -> Surface:
-    """Whichever form `potential` has."""
+    """The surface for whichever form `potential` has."""
     is_function = callable(potential) and not is_calculator(potential)
     if not (gradient is None or isinstance(gradient, bool) or callable(gradient)):
         raise InputTypeError(f"gradient={gradient!r:.60} is no function; use one, True or None")

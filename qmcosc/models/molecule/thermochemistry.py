@@ -1,7 +1,7 @@
 """The model behind `thermochemistry` and `isotope_ratio`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 from typing import Any, TypeAlias
@@ -114,6 +114,3 @@ class Thermochemistry(Molecular):
     def heading(self) -> str:
         gas = f", an ideal gas at {self.pressure:g} Pa" if self.pressure else ""
         return super().heading() + gas + "".join(f"; with {label}" for label in self.labels)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {setting.name: getattr(self, setting.name) for setting in fields(self)}

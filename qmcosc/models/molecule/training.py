@@ -24,7 +24,7 @@ _WIDEST = 1.7
 def _drawn(
     species: Species, shape: Shape, beads: int, widths: Floats, random: np.random.Generator
 ) -> Floats:
-    """Those of a molecule that does not turn, which would add nothing to learn from."""
+    """A geometry for each of the `widths`. Turns are left out, since they change no energy."""
     normals = random.standard_normal((species.modes, len(widths), beads)) * widths[:, None]
     normals[: species.rotations] = 0
     return geometries(species, shape, normals)

@@ -25,7 +25,7 @@ from qmcosc.proposals.chains.slow_tails import Excursions, excursions, with_less
 from qmcosc.proposals.chains.tuning import Tuning, autocorrelation, tune
 from qmcosc.proposals.field import Field
 from qmcosc.proposals.gaps import gap_fault
-from qmcosc.proposals.method import Method, Words
+from qmcosc.proposals.method import Method, Wording
 from qmcosc.stats.estimate import Estimate
 from qmcosc.stats.pooling import Totals
 
@@ -43,7 +43,7 @@ def required_moves(action: Action) -> Moves:
 class Chains(Method):
     """Each chain is a replicate. `saved` holds the sums of the run that this one goes on from."""
 
-    words = Words("hmc", "trajectories", "chains", "trajectories", "max_seconds")
+    words = Wording("hmc", "trajectories", "chains", "trajectories", "max_seconds")
     stream = 2
     plan: ChainPlan
     ledger: Segments

@@ -8,7 +8,7 @@ from qmcosc._memory import check_room
 from qmcosc._types import Floats, Ints
 from qmcosc.core.action import Action
 from qmcosc.core.records import CHAIN_COLUMNS, MAX_LANES
-from qmcosc.core.units import Ledger, Units
+from qmcosc.core.units import Ledger, WorkUnits
 from qmcosc.proposals.chains.pilot_chains import first_states
 
 SEGMENTS = 16
@@ -54,17 +54,19 @@ class Segments(Ledger):
         while self.counts.min() < samples:
             yield min(self._end(self._next_unit(samples)[1]), samples)
 
-    def batches(self, samples: int, size: int | Callable[[], int], most: int) -> Iterator[Units]:
+    def batches(
+        self, samples: int, size: int | Callable[[], int], most: int
+    ) -> Iterator[WorkUnits]:
         chains, start = self._next_unit(samples)
         while len(chains):
             wanted = min((size() if callable(size) else size) // (samples - start), most)
             taken, chains = np.split(chains, [max(wanted // MAX_LANES, 1) * MAX_LANES])
-            yield Units(taken, np.full(len(taken), start), np.full(len(taken), samples))
+            yield WorkUnits(taken, np.full(len(taken), start), np.full(len(taken), samples))
 
-    def given(self, units: Units) -> Floats:
+    def given(self, units: WorkUnits) -> Floats:
         return self._whole[units.replicates, self._state]
 
-    def add(self, units: Units, rows: Floats) -> None:
+    def add(self, units: WorkUnits, rows: Floats) -> None:
         start, stop, width = int(units.starts[0]), int(units.stops[0]), self._rest.shape[1] - 1
         sums = (stop - start) * rows[:, :width]
         if stop < self._end(start):
