@@ -283,6 +283,20 @@ def test_a_heavy_pions_mass_is_the_plateau_of_its_steep_correlator(times, beta, 
     assert np.all(pulls(result["c"], fit.curve(np.arange(times // 2 + 1)))[3:] < 4)
 
 
+def test_a_users_correlator_of_loops_round_space_gives_the_string_tension():
+    def of_loops(links):
+        loops = np.exp(1j * links[..., 1].sum(axis=2))
+        pairs = (loops * np.roll(loops, -lag, axis=1).conj() for lag in range(9))
+        return np.stack([pair.real.mean(axis=1) for pair in pairs], axis=1)
+
+    result = qo.estimate(qo.Schwinger(shape=(16, 4), beta=4), {"c": of_loops}, samples=2048, seed=1)
+    energy = -4 * float(mpmath.log(mpmath.besseli(1, 4) / mpmath.besseli(0, 4)))
+    fit = qo.fit_gap(result, "c")
+    assert pulls(fit, energy) < 4
+    assert fit.error < 0.05 * energy
+    assert qo.effective_mass(result, "c").value[0] == pytest.approx(energy, rel=0.05)
+
+
 def test_annealing_that_leaves_no_charge_gives_no_trusted_zero():
     model = qo.Schwinger(shape=(2, 6), beta=1, kappa=0.35, flavours=16)
     with pytest.warns(qo.ReliabilityWarning, match="no sample kept a charge"):

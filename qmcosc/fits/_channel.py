@@ -56,8 +56,8 @@ def channel(model: Model, power: int | None) -> Channel:
     """Of the user's own correlator, which has no `power`, little is known. Its lowest line may be
     the second level's, and only one particle in one well has no others close by."""
     if power is None:
-        even = channel(model, 2)
-        is_simple = isinstance(model, OneCoordinate) and not (even.crowded or even.doublet)
+        even = channel(model, 2) if isinstance(model, OneCoordinate) else None
+        is_simple = even is not None and not (even.crowded or even.doublet)
         return Channel(crowded=not is_simple, quanta=1 + is_simple)
     if is_absent(model):
         return Channel(crowded=len(model.shape) > 1 or power % 2 == 0, quanta=2 - power % 2)
