@@ -29,7 +29,8 @@ _HOMES = {
     "integrals.integrate": ["integrate"],
     "integrals.sensitivities": ["sensitivities"],
     "fits.levels": ["fit_levels"],
-    "fits.spectrum": ["effective_mass", "fit_gap"],
+    "fits.effective": ["effective_mass"],
+    "fits.spectrum": ["fit_gap"],
     "engine.paths": ["sample"],
     "engine.run": ["estimate", "hmc"],
     "models": model_names(),
@@ -65,8 +66,8 @@ if TYPE_CHECKING:
     from qmcosc.estimators.observables import HeatCapacity as HeatCapacity
     from qmcosc.fits.continuum import continuum as continuum
     from qmcosc.fits.convergence import convergence as convergence
+    from qmcosc.fits.effective import effective_mass as effective_mass
     from qmcosc.fits.levels import fit_levels as fit_levels
-    from qmcosc.fits.spectrum import effective_mass as effective_mass
     from qmcosc.fits.spectrum import fit_gap as fit_gap
     from qmcosc.integrals.anova import anova as anova
     from qmcosc.integrals.dimension import effective_dimension as effective_dimension

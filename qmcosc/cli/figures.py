@@ -11,8 +11,7 @@ from qmcosc.cli.series import Series
 from qmcosc.cli.single import Single
 from qmcosc.estimators.observables import Correlator, CorrelatorMatrix, Density
 from qmcosc.models.base import TimeLattice
-from qmcosc.results.absent import AbsentFunction
-from qmcosc.results.settings import functions
+from qmcosc.results.settings import functions, is_absent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -48,8 +47,7 @@ def _of_series(series: Series) -> Iterator[_Offer]:
         first = series.results[0]
         if "log_beta" in first:
             yield "isotope-ratio", "log_beta", partial(plot.isotope_ratio, series.results)
-        absent = any(isinstance(f, AbsentFunction) for f in functions(first.model, {}).values())
-        if "log_q" in first and not absent:
+        if "log_q" in first and not is_absent(first.model):
             yield "quantum-correction", "log_q", partial(plot.quantum_correction, series.results)
     # The plot itself reads a lattice's shape off the models.
     places = [value for value in series.done if not isinstance(value, str)]

@@ -9,9 +9,8 @@ from qmcosc.core.channel import Channel
 from qmcosc.estimators.observables import Correlator
 from qmcosc.models import Model
 from qmcosc.models.particle import OneCoordinate
-from qmcosc.results.absent import AbsentFunction
 from qmcosc.results.result import Result
-from qmcosc.results.settings import functions
+from qmcosc.results.settings import is_absent
 from qmcosc.stats.estimate import Estimate
 
 
@@ -62,8 +61,3 @@ def channel(model: Model, power: int | None) -> Channel:
     if is_absent(model):
         return Channel(crowded=len(model.shape) > 1 or power % 2 == 0, quanta=2 - power % 2)
     return model.core_action.channel(power)
-
-
-def is_absent(model: Model) -> bool:
-    """Whether it was saved without its potential."""
-    return any(isinstance(f, AbsentFunction) for f in functions(model, {}).values())

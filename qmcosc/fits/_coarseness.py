@@ -13,11 +13,11 @@ import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
 from qmcosc._types import Floats
-from qmcosc.fits._channel import is_absent
 from qmcosc.models import Model
 from qmcosc.models.particle import OneCoordinate
 from qmcosc.models.particle.contact import has_singular_wall
 from qmcosc.proposals.field import Field
+from qmcosc.results.settings import is_absent
 
 # A lattice is fine enough if its artefacts fall short of their leading term by less than this.
 _SHORTFALL = 0.1

@@ -17,7 +17,7 @@ from qmcosc._errors import InputError
 from qmcosc._types import Floats, Ints
 from qmcosc.core.channel import Channel
 from qmcosc.estimators.observables import CorrelatorMatrix
-from qmcosc.fits._channel import channel, is_absent, require_ring
+from qmcosc.fits._channel import channel, require_ring
 from qmcosc.fits._fit import checked_result, run_warnings, warn
 from qmcosc.fits.spectrum import (
     COLD,
@@ -33,6 +33,7 @@ from qmcosc.fits.spectrum import (
 from qmcosc.models import Model
 from qmcosc.models.particle import OneCoordinate
 from qmcosc.results.result import Result
+from qmcosc.results.settings import is_absent
 from qmcosc.stats.estimate import Estimate
 
 _ROUNDING = 4e-15
@@ -171,6 +172,11 @@ def _known_gaps(model: Model) -> Floats | None:
     whether a fit has passed a level over, and enter no value or error."""
     if is_absent(model) or not isinstance(model, OneCoordinate) or len(model.profile.wells) < 2:
         return None
+    return exact_gaps(model)
+
+
+def exact_gaps(model: OneCoordinate) -> Floats:
+    """E₁ - E₀, E₂ - E₀, … on the same lattice, or none if the model cannot be solved."""
     try:
         levels = np.asarray(model.solve().values["levels"])
     except InputError:

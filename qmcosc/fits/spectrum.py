@@ -11,29 +11,22 @@ from qmcosc._errors import InputError, InputTypeError
 from qmcosc._types import Floats
 from qmcosc.core.channel import Channel
 from qmcosc.estimators.observables import Correlator
-from qmcosc.fits._channel import Measured, channel, correlator_of, is_absent, require_ring
+from qmcosc.fits._channel import Measured, channel, correlator_of, require_ring
 from qmcosc.fits._fit import Fit, checked_result, from_scatter, run_warnings, scatter, warn
 from qmcosc.fits._lines import MAX_LINES, Data, Lines, fit_lines, line
 from qmcosc.models import Model
 from qmcosc.results.result import Result
+from qmcosc.results.settings import is_absent
 from qmcosc.stats.estimate import Estimate, plain
-from qmcosc.stats.pooling import split
 
 _MOST_LAGS = 4096
-WORST_ERROR = 0.1
+_WORST_ERROR = 0.1
 # T times the energy of a level that counts as empty.
 COLD = 4.0
 TABLE_TOO_SHORT = (
     "the excited level reaches an end of the table, which acts as a hard wall; add points beyond "
     "it, or name it in domain if a wall is meant"
 )
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class EffectiveMass(Estimate):
-    """One value for each of `times`, along the last axis."""
-
-    times: Floats
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -72,39 +65,6 @@ class GapFit(Fit):
         """The value with its error budget, on one line."""
         states = "1 state" if self.states == 1 else f"{self.states} states"
         return f"{self._budget()}, {states} over t = {self.window[0]:g} to {self.window[1]:g}"
-
-
-def effective_mass(result: Result, name: str | Estimate) -> EffectiveMass:
-    """The m for which cosh(m(t - T/2)) passes through neighbouring lags, or NaN if there is none.
-
-    Where the correlator may have a vacuum part, differences of neighbours take its place.
-
-    Args:
-        result: A run of `estimate` or `hmc` that measured a correlator.
-        name: That correlator, as for `fit_gap`.
-    """
-    from scipy.optimize.elementwise import find_root
-
-    correlator, label, power = correlator_of(checked_result(result), name)
-    constant = channel(result.model, power).constant
-    sites, spacing = result.model.links, result.model.spacing
-    rows = np.concatenate([[correlator.value], correlator.jackknife, correlator.replicates])
-    rows = rows[..., : sites // 2 + 1]
-    need_lags(result.model, rows.shape[-1], 2 + constant, label)
-    rows, sign = (np.diff(rows), -1) if constant else (rows, 1)
-    lags = np.arange(rows.shape[-1] - 1) + (1 + constant) / 2
-
-    def excess(m: Floats, ratio: Floats, left: Floats) -> Floats:
-        ends = (1 + sign * np.exp(-m * (left + 1))) / (1 + sign * np.exp(-m * (left - 1)))
-        return np.asarray(m + np.log(ends / ratio))
-
-    with np.errstate(all="ignore"):
-        ratios = rows[..., :-1] / rows[..., 1:]
-        root = find_root(excess, (1e-9 / sites, 50.0), args=(ratios, sites - 2 * lags))
-        value, left_out, alone = split(np.where(root.success, root.x / spacing, np.nan))
-        masses = Estimate.from_jackknife(value, left_out, alone)
-    fields = vars(masses) | {"value": plain(np.where(np.isnan(masses.error), np.nan, value))}
-    return EffectiveMass(**fields, times=plain(lags * spacing))
 
 
 def fit_gap(
@@ -250,7 +210,7 @@ def lines_in(
     states: int | None,
     rounding: float,
 ) -> Lines:
-    """Those of one correlator, whose values each have this `rounding`."""
+    """The lines of one correlator, whose values each have this `rounding`."""
     data = Data(
         times=np.array(lags) * model.spacing,
         period=model.links * model.spacing,
@@ -292,7 +252,7 @@ def fit_of_line(
 
 
 def colder(model: Model) -> str:
-    """How to lengthen its time."""
+    """For a message: how to lengthen the model's extent in time."""
     by_kelvin = getattr(model, "temperature", None) is not None
     return "a lower temperature, and more sites" if by_kelvin else "more sites at this spacing"
 
@@ -358,7 +318,7 @@ def _warning(model: Model, fit: GapFit, lines: Lines, prior: Channel, spare: flo
             f"with an even power in an asymmetric potential, {fit} may be the first level or the "
             "second; use power=1"
         )
-    if not fit.error < WORST_ERROR * fit.value:
+    if not fit.error < _WORST_ERROR * fit.value:
         if fit.value * fit.period < COLD:
             return f"{short}: the fit gives {fit}; use {longer}, or more samples"
         return f"noise hides the gap: the fit gives {fit}; fit more samples or a longer time"

@@ -10,7 +10,7 @@ from qmcosc._errors import InputTypeError
 from qmcosc._files import FilePath
 from qmcosc._types import Flags, Floats
 from qmcosc.estimators.observables import Correlator
-from qmcosc.fits import spectrum
+from qmcosc.fits import effective
 from qmcosc.fits._fit import checked_result
 from qmcosc.fits.spectrum import GapFit
 from qmcosc.plot._figure import Canvas, colour, only, raised, row_label, with_unit
@@ -109,7 +109,7 @@ def effective_mass(
     """
     if name is None or not callable(checked_result(result).observables.get(name)):
         name = only(result, Correlator, name)
-    trusted, masses = _trusted(result, fit), spectrum.effective_mass(result, name)
+    trusted, masses = _trusted(result, fit), effective.effective_mass(result, name)
     canvas = Canvas(ax, path)
     values, errors = np.atleast_2d(masses.value, masses.error)
     for row, (value, error) in enumerate(zip(values, errors, strict=True)):

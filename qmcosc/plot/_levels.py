@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qmcosc._errors import InputError, InputTypeError
+from qmcosc._errors import InputTypeError
 from qmcosc._files import FilePath
-from qmcosc._types import Floats
 from qmcosc.estimators.observables import CorrelatorMatrix
-from qmcosc.fits.levels import LevelsFit, fit_levels
+from qmcosc.fits.levels import LevelsFit, exact_gaps, fit_levels
 from qmcosc.models.particle import OneCoordinate
 from qmcosc.plot._figure import PLAIN, Canvas, colour, only, with_unit
 from qmcosc.plot._potential import draw_potential, has_potential, potential_curve
@@ -28,13 +26,6 @@ def _allowed(model: OneCoordinate, energy: float) -> tuple[float, float]:
     x, v = potential_curve(model, *(shape.origin + shape.scale * np.array([shape.low, shape.high])))
     inside = x[v <= max(energy, v.min())]
     return float(inside[0]), float(inside[-1])
-
-
-def _exact_gaps(model: OneCoordinate) -> Floats:
-    with suppress(InputError):
-        found = np.asarray(model.solve().values["levels"])
-        return np.asarray(found[1:] - found[:1])
-    return np.empty(0)
 
 
 def levels(
@@ -68,7 +59,7 @@ def levels(
     rungs += [(ground + gap.value, gap.error, f"E₀ + {gap}") for gap in fit.gaps]
     top = ground + 1.3 * fit.gaps[-1].value + 0.3 * result["e0"].value
     low, high = _allowed(model, top) if known else (0.0, 1.0)
-    exact = ground + _exact_gaps(model) if known else np.empty(0)
+    exact = ground + exact_gaps(model) if known else np.empty(0)
     for index, (energy, error, text) in enumerate(rungs):
         span = _allowed(model, energy) if known else (low, high)
         canvas.ax.fill_between(

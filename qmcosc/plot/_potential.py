@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, TypeGuard
 import numpy as np
 
 from qmcosc._types import Floats
-from qmcosc.fits._channel import is_absent
 from qmcosc.models import Model
 from qmcosc.models.particle import OneCoordinate
 from qmcosc.potentials.calls import call
+from qmcosc.results.settings import is_absent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -89,7 +89,7 @@ class Tabulated:
         return np.asarray(roots[np.isfinite(roots)])
 
     def pieces(self, low: float, high: float) -> Piecewise:
-        """Those that cover low…high."""
+        """The cubics that cover low…high."""
         first = int(np.searchsorted(self.x[1:-1], low, "right"))
         stop = int(np.searchsorted(self.x[:-1], high, "left"))
         cubics = self._spline.c[::-1, first:stop].T

@@ -61,6 +61,11 @@ def functions(model: object, observables: Mapping[str, object]) -> dict[str, Any
     return {label: value for label, value in named.items() if is_function(value)}
 
 
+def is_absent(model: object) -> bool:
+    """Whether a model was saved without its potential."""
+    return any(isinstance(f, AbsentFunction) for f in functions(model, {}).values())
+
+
 def check_present(model: object, observables: Mapping[str, object]) -> None:
     """Refuse the settings of a loaded result, if they lack a function."""
     for label, function in functions(model, observables).items():

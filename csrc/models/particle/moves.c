@@ -30,24 +30,13 @@ static void place(Moves *moves, Sample *sample) {
     copy(sample->x, self->x, self->strand->points);
 }
 
-static vec excess(Moves *moves) {
-    (void)moves;
-    return splat(0);
-}
-
-static void draw_rows(Generator *random, int count, vec *z) {
-    for (int i = 0; i < count; i++)
-        z[i] = (vec)next_word(random);
-    to_normals((word *)z, count, NULL, NULL, z);
-}
-
 /* The mass matrix is a sum over sites and links, and so each of those adds a normal number. */
 static void draw_momenta(StrandMoves *self) {
     const Strand *s = self->strand;
     const double per_link = sqrt(s->link);
     vec *p = self->momentum, *z = self->velocity;
-    draw_rows(&self->random, s->points, p);
-    draw_rows(&self->random, s->links, z);
+    next_normals(&self->random, s->points, p);
+    next_normals(&self->random, s->links, z);
     for (int i = 0; i < s->points; i++)
         p[i] *= sqrt(self->green.stiffness * site_share(s, i));
     for (int i = 0; i < s->links; i++) {
@@ -104,7 +93,7 @@ static vec move(Moves *moves, Sample *sample, Trajectory trajectory) {
 
 static Moves *new_moves(Recipe recipe) {
     StrandMoves *self = NEW(recipe, StrandMoves);
-    self->moves = (Moves){.start = start, .move = move, .excess = excess, .place = place};
+    self->moves = (Moves){.start = start, .move = move, .excess = no_excess, .place = place};
     self->work = recipe.work;
     self->strand = strand_of(recipe);
     self->green = read_green(part_of(recipe, "green"));

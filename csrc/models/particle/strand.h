@@ -1,5 +1,5 @@
 /* A strand: the path of one particle, which may have walls, ends and the fourth-order action.
- * qmcosc/models/particle/strand.py describes the action and what is measured. */
+ * qmcosc/models/particle/track.py states the action, and strand.py there has the recipes. */
 #pragma once
 #include "simd/elementary.h"
 #include "simd/piecewise.h"

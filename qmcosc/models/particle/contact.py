@@ -149,9 +149,8 @@ def table_warnings(track: Track, table: Tabulated, soft_sides: list[int]) -> tup
         if side in soft_sides
     ]
     powers = survey(track.necklace)
-    energy = float(powers.probabilities @ track.profile(powers.x)) + 1 / (
-        track.sites * track.spacing
-    )
+    temperature = 1 / (track.sites * track.spacing)
+    energy = float(powers.probabilities @ track.profile(powers.x)) + temperature
     faults = _swing_warning(track, table, energy), _noise_warning(track, table, energy)
     return (*warnings, *filter(None, faults))
 

@@ -129,11 +129,8 @@ class Lines(_InSines):
         return np.asarray(np.maximum(both, 0) * np.exp(-self.track.site_action(xi)))
 
     def correlator(self, power: int, lags: Ints) -> Floats:
-        d, vectors, values = (
-            self.track.sites,
-            self.operator.vectors,
-            self.position(self.basis.nodes),
-        )
+        d, vectors = self.track.sites, self.operator.vectors
+        values = self.position(self.basis.nodes)
         inserted = vectors.T @ self.operator.matrix(values**power) @ vectors
 
         def after(side: int, sites: Ints) -> Floats:

@@ -95,13 +95,11 @@ def lowest_levels(track: Track, tolerance: float = 1e-10) -> tuple[Track, Operat
     """An operator whose range holds the lowest levels, whether or not the paths occupy them."""
     cold = replace(track, ends="periodic")
     rough = _levels(cold if track.pins else track, 1e-3)
-    energy = float(rough.energies[:LEVELS].max(where=_resolved(rough), initial=rough.energies[0]))
+    energy = float(
+        rough.energies[:LEVELS].max(where=rough.resolved(LEVELS), initial=rough.energies[0])
+    )
     wider = replace(cold, sites=math.ceil(20 / (energy * track.spacing)), energy=energy)
     return wider, _levels(wider, tolerance)
-
-
-def _resolved(operator: Operator) -> np.typing.NDArray[np.bool_]:
-    return np.asarray(operator.rounding[:LEVELS] < 1e-6 * operator.energies[:LEVELS])
 
 
 def _levels(track: Track, tolerance: float) -> Operator:
@@ -111,7 +109,7 @@ def _levels(track: Track, tolerance: float) -> Operator:
         operator = operator_of(track, size)
         energies = operator.energies[:LEVELS]
         rounding = (operator.rounding[:LEVELS] + blur) / energies
-        return operator, np.log(energies), np.where(_resolved(operator), 4 * rounding, np.inf)
+        return operator, np.log(energies), np.where(operator.resolved(LEVELS), 4 * rounding, np.inf)
 
     return settle(attempt, growing(48, 1.4, _LARGEST), tolerance, max(tolerance, 1e-7))
 

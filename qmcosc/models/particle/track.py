@@ -96,7 +96,7 @@ class Track:
 
     @cached_property
     def table(self) -> Piecewise:
-        """Of U."""
+        """The table of U against ξ."""
         assert self.profile.table is not None
         return Piecewise(self.profile.table.edges, self.spacing * self.profile.table.coefficients)
 
@@ -108,7 +108,7 @@ class Track:
         return self.table(xi) + 6 * self.link * self.shift(xi) ** 2
 
     def end_action(self, xi: Floats) -> Floats:
-        """That of a first or last site."""
+        """The action of a first or last site."""
         bend = self.table.derivative(xi, 2) / (24 * self.link) * (self.order == 4)
         return self.site_action(xi) / 2 + (-1 if self.ends == "open" else 1) * bend / (1 + bend**2)
 

@@ -139,7 +139,7 @@ class Line:
     def _spectrum(self) -> Values:
         """The levels need a range of their own: they may lie in wells that T leaves empty."""
         rough = self._levels(self.profile, 0.0, 1e-3)
-        energy = float(rough.energies[:LEVELS].max(where=_resolved(rough), initial=0.0))
+        energy = float(rough.energies[:LEVELS].max(where=rough.resolved(LEVELS), initial=0.0))
         wider = profile(
             self.potential,
             mass=self.mass,
@@ -163,7 +163,11 @@ class Line:
             operator = self._operator(shape, extent.low, extent.high, size)
             energies = operator.energies[:LEVELS]
             rounding = (operator.rounding[:LEVELS] + _blur(shape)) / energies
-            return operator, np.log(energies), np.where(_resolved(operator), 4 * rounding, np.inf)
+            return (
+                operator,
+                np.log(energies),
+                np.where(operator.resolved(LEVELS), 4 * rounding, np.inf),
+            )
 
         return settle(attempt, growing(48, 1.4, _LARGEST), tolerance, max(tolerance, 1e-7))
 
@@ -183,10 +187,6 @@ class Line:
         waves = Waves(low * shape.scale, high * shape.scale, size, step, breaks * shape.scale)
         with np.errstate(over="ignore"):
             return Operator(waves, height, self.spacing)
-
-
-def _resolved(operator: Operator) -> np.typing.NDArray[np.bool_]:
-    return np.asarray(operator.rounding[:LEVELS] < 1e-6 * operator.energies[:LEVELS])
 
 
 def _blur(shape: Profile) -> float:

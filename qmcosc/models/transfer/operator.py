@@ -11,7 +11,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from qmcosc._types import Floats, Ints
+from qmcosc._types import Flags, Floats, Ints
 from qmcosc.models.transfer.bases import Basis
 from qmcosc.models.transfer.quadrature import NODES, panels
 from qmcosc.potentials.piecewise import EPS
@@ -44,6 +44,10 @@ class Operator:
             self.logs = np.log(np.maximum(-values, EPS * norm))
         self.energies = -self.logs / spacing
         self.rounding = 8 * EPS * norm * np.exp(-self.logs) / spacing
+
+    def resolved(self, count: int) -> Flags:
+        """Which of the lowest `count` energies rounding leaves six digits."""
+        return np.asarray(self.rounding[:count] < 1e-6 * self.energies[:count])
 
     def matrix(self, values: Floats) -> Floats:
         """The operator with a function of x inserted, over λ₀, in the basis."""
