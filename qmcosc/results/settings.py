@@ -20,7 +20,8 @@ from qmcosc.estimators.observables import Compiled
 from qmcosc.models.base import Model
 from qmcosc.models.molecule.force_field import ForceField, ForceTerm
 from qmcosc.potentials import Formula, Tabulated
-from qmcosc.results.absent import AbsentFunction, AbsentTable, function_name
+from qmcosc.potentials.calls import function_name
+from qmcosc.results.absent import AbsentFunction, AbsentTable
 from qmcosc.units import Units
 
 _PARTS = (Formula, Tabulated, ForceField, ForceTerm, Units)
@@ -58,6 +59,11 @@ def functions(model: object, observables: Mapping[str, object]) -> dict[str, Any
         named |= functions(value, {}) if isinstance(value, Model) else {}
     named |= {f"observable {name!r}": value for name, value in observables.items()}
     return {label: value for label, value in named.items() if is_function(value)}
+
+
+def is_absent(model: object) -> bool:
+    """Whether a model was saved without its potential."""
+    return any(isinstance(f, AbsentFunction) for f in functions(model, {}).values())
 
 
 def check_present(model: object, observables: Mapping[str, object]) -> None:
