@@ -241,3 +241,9 @@ def test_a_saved_checkpoint_opens_and_goes_on(tmp_path):
     )
     assert earlier.harmonic["log_beta"] == pytest.approx(longer.harmonic["log_beta"])
     assert abs(longer["log_beta"].value - earlier["log_beta"].value) < 4 * earlier["log_beta"].error
+
+
+@pytest.mark.parametrize("substitution", [{1: "T", "H": "D"}, {"H": "D", 1: "T"}])
+def test_a_substitution_that_names_an_atom_twice_is_refused(substitution):
+    with pytest.raises(qo.InputError, match="names atom 1 twice"):
+        qo.isotope_ratio(water(), substitution)

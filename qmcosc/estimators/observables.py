@@ -110,7 +110,7 @@ class Lagged(Compiled):
 
 @dataclass(frozen=True, kw_only=True)
 class Correlator(Lagged):
-    """⟨xᵖ(0) xᵖ(t)⟩, unsubtracted, at each lag from 0.
+    """The correlator ⟨xᵖ(0) xᵖ(t)⟩, unsubtracted, at each lag from 0.
 
     Several coordinates give a row each. A field takes the mean of φᵖ over each slice across its
     first axis, and an angle gives ⟨cos p(φ(t) - φ(0))⟩. For `Schwinger` it is the pion's. On a path

@@ -23,6 +23,7 @@ class Fit(Estimate):
 
     @property
     def trusted(self) -> bool:
+        """Whether the fit, and the runs behind it, came without a warning."""
         return not self.notes
 
     def to_dict(self) -> dict[str, Any]:

@@ -60,6 +60,7 @@ class LevelsFit:
 
     @property
     def trusted(self) -> bool:
+        """Whether the fit, and the runs behind it, came without a warning."""
         return not self.notes
 
     def to_dict(self) -> dict[str, Any]:

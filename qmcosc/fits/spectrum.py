@@ -47,6 +47,7 @@ class GapFit(Fit):
 
     @property
     def states(self) -> int:
+        """How many cosh terms were fitted."""
         return len(self.energies)
 
     def curve(self, times: Floats) -> Floats:

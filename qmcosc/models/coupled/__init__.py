@@ -38,7 +38,7 @@ def _checked_mass(mass: Any) -> float | tuple[float, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class Coupled(InUnits):
-    """S = Σᵢ [Σₐ Mₐ (xₐ,ᵢ₊₁ - xₐ,ᵢ)²/2a + a V(xᵢ)] for 2 to 64 coordinates.
+    """From 2 to 64 coordinates in one potential: S = Σᵢ [Σₐ Mₐ (xₐ,ᵢ₊₁ - xₐ,ᵢ)²/2a + a V(xᵢ)].
 
     Args:
         sites: The number of time slices, d.

@@ -33,6 +33,11 @@ def _changes(molecule: Molecule, substitution: Substitution) -> Changes:
         elif not (atoms := [n for n, a in enumerate(molecule.atoms) if key in (a, elements[n])]):
             raise InputError(f"the molecule has no atom {key!r:.40}; {_RULE}")
         for atom in atoms:
+            if atom in found:
+                raise InputError(
+                    f"{substitution!r:.60} names atom {atom} twice; name each atom once, by its "
+                    "index if the atoms of one element are to differ"
+                )
             if isinstance(new, Real):
                 found[atom] = magnitude(f"the mass of atom {atom}", new)
                 checked_mass(float(new) * atomic(molecule.units.mass), atom)
