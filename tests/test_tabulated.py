@@ -174,3 +174,28 @@ def test_a_spline_that_swings_between_its_points_warns():
     )
     with pytest.warns(qo.ReliabilityWarning, match="dips by"):
         qo.exact(model)
+
+
+CLOSE = "".join(f"{0.6 + k / 20:.2f},{k * k / 7:.4f}\n" for k in range(6))
+
+
+@pytest.mark.parametrize(
+    ("content", "columns", "cause"),
+    [
+        ("0,1\n" + CLOSE, None, "line 1: '0 1' may be a header"),
+        ("11,2\n" + CLOSE, None, "may be a header"),
+        ("Etot,R\n" + CLOSE, None, "energy first"),
+        ("cm-1,Angstrom\n" + CLOSE, None, "energy first"),
+        ("# Energy R\n" + CLOSE.replace(",", " "), None, "energy first"),
+        ("0.55,1.5,eV\n" + CLOSE, None, "line 1.*3 values"),
+        ("r,HF,CC,MP2\n" + CLOSE.replace(",", ",,1.5,"), (0, 2), "column that is empty"),
+    ],
+)
+def test_a_first_row_that_could_mislead_is_refused(tmp_path, content, columns, cause):
+    with pytest.raises(qo.InputError, match=cause):
+        read(tmp_path, content, columns=columns)
+
+
+def test_a_first_point_of_whole_numbers_and_a_closing_ampersand_are_read(tmp_path):
+    table = read(tmp_path, "@ title\n0 0\n0.5 0.25\n1 1\n1.5 2.25\n2 4\n&\n")
+    assert table == qo.Tabulated([0, 0.5, 1, 1.5, 2], [0, 0.25, 1, 2.25, 4])

@@ -337,3 +337,37 @@ def test_what_needs_a_ring_or_a_reference_is_refused():
     ):
         with pytest.raises(qo.InputError, match="HeatCapacity"):
             qo.estimate(other, {"heat": qo.HeatCapacity()})
+
+
+def test_a_limit_from_files_that_lack_the_potential_at_a_wall_asks_for_its_powers(tmp_path):
+    def radial(x):
+        return 0.1 / x**2 + x * x / 2
+
+    loaded = []
+    for sites in (8, 12, 16):
+        model = qo.Particle(sites=sites, spacing=2 / sites, potential=radial, domain=(0, None))
+        qo.estimate(model, samples=256, seed=sites).save(tmp_path / f"{sites}.json")
+        loaded.append(qo.load(tmp_path / f"{sites}.json"))
+    with pytest.warns(qo.ReliabilityWarning) as caught:
+        qo.continuum(loaded, "log_z")
+    assert any("saved by name only" in str(warning.message) for warning in caught)
+
+
+def test_a_limit_at_half_time_asks_for_even_sites():
+    models = (qo.Oscillator(sites=n, spacing=2 / n, mu2=1, ends=(1, 2), order=4) for n in (5, 7, 9))
+    runs = [qo.estimate(model, samples=256, seed=model.sites) for model in models]
+    with pytest.warns(qo.ReliabilityWarning) as caught:
+        qo.continuum(runs, "x2")
+    assert any("even numbers of sites" in str(warning.message) for warning in caught)
+
+
+def test_the_fourth_order_warns_where_it_shifts_paths_across_a_box():
+    box = qo.Particle(sites=4, spacing=1, potential="x", domain=(0, 1), order=4)
+    with pytest.warns(qo.ReliabilityWarning, match="worse than order=2"):
+        qo.estimate(box, samples=256, seed=1)
+
+
+def test_the_error_counts_the_rounding_of_ends_beside_a_wall():
+    model = qo.Particle(sites=8, spacing=0.1, potential="0", domain=(0, None), ends=(1e-9, 1e-7))
+    energy = qo.estimate(model, seed=1)["e0"]
+    assert abs(energy.value - 1.5 / model.time) < 4 * energy.error < 1e-4

@@ -6,9 +6,13 @@ root=$(cd "$(dirname "$0")/.." && pwd)
 python=$root/.venv/bin/python
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-[ $# -gt 0 ] || set -- tests/test_{kernels,proposals,compiled_formula,formula_term,molecule_potentials}.py \
-    tests/test_{cascade_kernels,clusters,schwinger_kernels,rotor_topology,transform_choice}.py \
-    tests/test_walls_and_ends.py
+slow=()
+if [ $# -eq 0 ]; then
+    set -- tests/test_{kernels,proposals,compiled_formula,formula_term,molecule_potentials}.py
+    # These take minutes under the sanitizers, so only the last set of kernels runs them.
+    slow=(tests/test_{cascade_kernels,clusters,schwinger_kernels,rotor_topology}.py)
+    slow+=(tests/test_{transform_choice,walls_and_ends}.py)
+fi
 
 git -C "$root" ls-files -z | tar -C "$root" --null --files-from - -c | tar -C "$work" -x
 cd "$work"
@@ -24,6 +28,7 @@ core=$(LD_PRELOAD=$runtime "$python" -c 'from qmcosc import _core; print(_core._
 [[ $(nm -D "$core") == *__asan_report*__ubsan_handle* ]] || { echo "$core has no checks"; exit 1; }
 runnable=$(LD_PRELOAD=$runtime "$python" -c 'from qmcosc import _core; print(*_core.RUNNABLE)')
 for kernels in $runnable; do
+    [ "$kernels" != "${runnable##* }" ] || set -- "$@" "${slow[@]}"
     # A sanitizer ends the process, and its report would be lost with pytest's captured stderr.
     QMCOSC_KERNELS=$kernels LD_PRELOAD=$runtime "$python" -m pytest --quiet --capture=sys "$@"
 done

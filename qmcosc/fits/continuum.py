@@ -117,11 +117,16 @@ def continuum(
     fit, weights = fits[order], fits[order].solution[0]
     # The points' own systematic errors may be common to all, or each its own.
     inherited = max(abs(weights @ systematics), float(np.linalg.norm(weights * systematics)))
+    doubts = dict.fromkeys(run.model.series_doubt(label) for run in runs if powers is None)
     outcome = ContinuumFit(
         **from_scatter(fit.limit, rows @ weights, math.hypot(inherited, truncation)),
         chi2=fit.chi2,
         dof=fit.dof,
-        notes=(*_point_warnings(runs, points), *_fit_warnings(runs, points, fit)),
+        notes=(
+            *_point_warnings(runs, points),
+            *filter(None, doubts),
+            *_fit_warnings(runs, points, fit),
+        ),
         name=label,
         spacings=plain(spacings),
         points=points,

@@ -171,6 +171,10 @@ class Model(ABC):
         """The powers of the spacing in which observables approach the continuum."""
         return (2, 4, 6)
 
+    def series_doubt(self, name: str) -> str | None:
+        """Why this observable may not follow `artefact_powers`."""
+        return None
+
     @property
     def series_limit(self) -> float | None:
         """The largest spacing at which those powers describe it, if its settings alone tell."""

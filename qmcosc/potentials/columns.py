@@ -16,11 +16,13 @@ MAX_BYTES = 2**26
 # Where several split a file equally well, the first is taken.
 _DELIMITERS = (";", "\t", " ", ",", "|")
 _JUDGED_ROWS = 200
-_COMMENT = re.compile(r"#.*|!.*|//.*|\n[ \t]*[%@].*")
+_COMMENT = re.compile(r"#.*|!.*|//.*|\n[ \t]*[%@].*|\n&\s*\Z")
 # What a spreadsheet writes for a failed cell must not pass for a comment.
 _SHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|[A-Z]+(?:/0)?!)")
-_ENERGY_NAME = re.compile(r"(?:[veu]|energy|potential)\b", re.I)
-_PLACE_NAME = re.compile(r"(?:[xrq]|distance|position)\b", re.I)
+_ENERGY_NAME = re.compile(
+    r"[veu](?:\b|_|tot|rel|pot)|energ|potential|cm|hartree|m?ev\b|kj|kcal", re.I
+)
+_PLACE_NAME = re.compile(r"[xrq](?:\b|_)|dist|position|angst|å|bohr", re.I)
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*|,\d+)?|[.,]\d+)(?:[ed][-+]?\d+)?", re.I | re.A)
 _NO_VALUE = re.compile(r"[-+]?(?:nan|inf|infinity)|n/?a|null|none|\*+", re.I)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
@@ -53,6 +55,7 @@ def read_columns(path: FilePath, columns: Columns) -> tuple[Floats, list[int]]:
     have just two."""
     text = read_text(path, MAX_BYTES).replace("\r\n", "\n").replace("\r", "\n")
     text = _SHEET_ERROR.sub("n/a", text.replace("−", "-").replace("\xa0", " "))
+    as_written = ("\n" + text).split("\n")
     text = _COMMENT.sub(lambda found: "\n" * found[0].startswith("\n"), "\n" + text)
     lines = [(n, line) for n, line in enumerate(text.split("\n")) if line.strip()]
     judged = lines[:: len(lines) // _JUDGED_ROWS + 1]
@@ -63,6 +66,10 @@ def read_columns(path: FilePath, columns: Columns) -> tuple[Floats, list[int]]:
     delimiter = max(_DELIMITERS, key=rows_of_data)
     rows = _body(path, _split(path, lines, delimiter), columns)
     first, second = _picked(path, rows, columns)
+    # The header may be written as a comment.
+    above = rows[0].line - 1
+    for header in _split(path, [(above, as_written[above].lstrip("#!%/ \t"))], delimiter):
+        _check_header(path, header, rows[0], columns)
     _check_gaps(path, rows, delimiter)
     cells = [cell for row in rows for cell in (row.cells[first], row.cells[second])]
     readable = [cell if _NUMBER.fullmatch(cell) else "nan" for cell in cells]
@@ -73,6 +80,7 @@ def read_columns(path: FilePath, columns: Columns) -> tuple[Floats, list[int]]:
             "correct it, or remove the row"
         )
     _check_commas(path, cells, rows, delimiter)
+    _check_first_row(path, rows, numbers[::2])
     return numbers.reshape(-1, 2), [row.line for row in rows]
 
 
@@ -105,16 +113,42 @@ def _body(path: FilePath, rows: list[Row], columns: Columns) -> list[Row]:
             "semicolons, tabs or spaces between them, and no units or thousands separators. If "
             "other columns hold text, name those of x and V, as in columns=(1, 2)"
         )
-    header = rows[first - 1].cells if first and columns is None else ()
-    if len(header) == 2 and _ENERGY_NAME.match(header[0]) and _PLACE_NAME.match(header[1]):
-        raise InputError(
-            f"{path}, line {rows[first - 1].line}: the header puts the energy first; give "
-            "columns=(1, 0) if it is so, and columns=(0, 1) if not"
-        )
     # Rows just above that hold a number are damaged data, and must not pass for titles.
     while first and _looks_like_data(rows[first - 1], len(rows[first].cells)):
         first -= 1
     return rows[first:]
+
+
+def _check_header(path: FilePath, header: Row, first: Row, columns: Columns) -> None:
+    """Refuse a header that speaks against the columns that would be read."""
+    names, where = header.cells, f"{path}, line {header.line}: the header"
+    if columns is None:
+        if len(names) == 2 and _ENERGY_NAME.match(names[0]) and _PLACE_NAME.match(names[1]):
+            raise InputError(
+                f"{where} puts the energy first; give columns=(1, 0) if it is so, and "
+                "columns=(0, 1) if not"
+            )
+    elif len(names) == len(first.stood) and not all(
+        map(str.strip, first.stood[: max(columns) + 1])
+    ):
+        raise InputError(
+            f"{where} names a column that is empty, so columns={columns} may count it or not; "
+            "remove that column"
+        )
+
+
+def _check_first_row(path: FilePath, rows: list[Row], x: Floats) -> None:
+    """Refuse whole numbers that stand apart from the points below, such as a count or "0,1"."""
+    whole = [all(cell.isdecimal() for cell in row.cells) for row in rows[:2]]
+    if (
+        len(x) > 3
+        and whole == [True, False]
+        and abs(x[1] - x[0]) > 3 * np.abs(np.diff(x[1:])).max()
+    ):
+        raise InputError(
+            f"{path}, line {rows[0].line}: {' '.join(rows[0].cells)[:60]!r} may be a header or a "
+            "point; start it with # if it is a header, and else give one of its numbers a decimal"
+        )
 
 
 def _looks_like_data(row: Row, width: int) -> bool:
@@ -122,6 +156,8 @@ def _looks_like_data(row: Row, width: int) -> bool:
         # A whole number alone may count the points.
         return _is_value(row.cells[0]) and not row.cells[0].isdecimal()
     has_fraction = any(_is_value(cell) and not cell.isdecimal() for cell in row.cells)
+    if has_fraction and all(map(_is_value, row.cells[:2])):
+        return True
     return len(row.cells) <= width and (_is_value(row.cells[0]) or has_fraction)
 
 

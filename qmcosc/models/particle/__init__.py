@@ -41,6 +41,10 @@ _ENERGY_WITH_ENDS = {
     False: "e0 is the rate at which the propagator falls with the imaginary time",
 }
 _HALF_TIME_NOTE = "the powers of x, and any density, are those at half time"
+_STRADDLING_NOTE = (
+    "with an odd number of sites, a value at half time is a mean over the two points beside it, "
+    "which adds a lattice error in a^2 at either order"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -148,6 +152,22 @@ class OneCoordinate(TimeLattice):
             return (self.order, self.order + 2, self.order + 4)
         return artefact_powers(self.track)
 
+    def series_doubt(self, name: str) -> str | None:
+        from qmcosc.potentials.calls import Absent
+
+        if self._straddles_half_time and name not in ("e0", "log_z"):
+            return f"{_STRADDLING_NOTE}; use even numbers of sites"
+        if self.walls != NO_WALLS and isinstance(self.functions()[0], Absent):
+            return (
+                "the potential was saved by name only, so the powers of the spacing that its walls "
+                "bring are not known; give powers, from the artefact_powers of the model"
+            )
+        return None
+
+    @property
+    def _straddles_half_time(self) -> bool:
+        return self.ends != "periodic" and self.sites % 2 == 1
+
     def _make_action(self) -> "Action":
         from qmcosc.models.particle.action import particle_field
         from qmcosc.models.particle.strand import particle_strand
@@ -193,6 +213,7 @@ class OneCoordinate(TimeLattice):
         else:
             meaning = _ENERGY_WITH_ENDS[self.ends == "open"]
             notes = [*self.energy_notes(shape.minimum, meaning), _HALF_TIME_NOTE]
+            notes += [_STRADDLING_NOTE] * (self._straddles_half_time and self.order == 4)
         if shape.error and not isinstance(self.functions()[0], Tabulated):
             bound = self.time * shape.error
             notes.append(f"the potential is tabulated, which moves the action by under {bound:.1e}")
@@ -349,7 +370,8 @@ class Particle(InUnits, OneCoordinate):
         return notes + (GRADIENT_NOTE,) * (self.gradient is not None)
 
     def warnings(self) -> tuple[str, ...]:
-        from qmcosc.models.particle.contact import table_warnings
+        from qmcosc.models.particle.contact import shift_warnings, table_warnings
 
         table = self._table
-        return () if table is None else table_warnings(self.track, table, self._soft_sides)
+        of_table = () if table is None else table_warnings(self.track, table, self._soft_sides)
+        return of_table + (shift_warnings(self.track) if self.walls != NO_WALLS else ())

@@ -21,6 +21,7 @@ _SHIFT_PER_SHARE = 100.0
 # from so many widths away.
 _NEAR = 1.5
 _MOST_POWERS = 8
+_LARGEST_SHIFT = 0.1
 # The shares of the energy that a spline's dip may take, and that the scatter of its slope may add.
 _SWINGING, _NOISY = 0.01, 2e-5
 
@@ -119,6 +120,20 @@ def artefact_powers(track: Track) -> tuple[float, ...]:
     return series(track.order, min([*firsts, 2.5 if len(track.profile.kinks) else math.inf]))
 
 
+def shift_warnings(track: Track) -> tuple[str, ...]:
+    """The fourth order's shift takes no notice of a wall, so beside one it must be small."""
+    if track.order == 2 or not reached_sides(track):
+        return ()
+    powers = survey(track.necklace)
+    shift = powers.probabilities @ np.abs(track.shift(powers.x))
+    if (share := shift / _width(powers.x, powers.probabilities)) < _LARGEST_SHIFT:
+        return ()
+    return (
+        f"order=4 moves the sites by {share:.0%} of the paths' width, which beside a wall is worse "
+        "than order=2; use more sites",
+    )
+
+
 def _mean(track: Track, table: Tabulated, values: Floats) -> float:
     """Over the paths, of what has these values at the table's points."""
     powers = survey(track.necklace)
@@ -177,5 +192,5 @@ def _noise_warning(track: Track, table: Tabulated, energy: float) -> str | None:
         return None
     return (
         f"order=4 squares the table's slope, whose scatter adds about {added:.0e} to the energy; "
-        "smooth the points, keep fewer of them, or use order=2"
+        "smooth noisy points or keep fewer of them, add points to exact ones, or use order=2"
     )

@@ -301,5 +301,5 @@ def particle_strand(track: Track, names: tuple[str, ...]) -> ParticleStrand:
         ),
         estimator=_Moments(term),
         log_measure=track.log_measure,
-        uncertainty=track.spacing * shape.error,
+        uncertainty=track.spacing * shape.error + track.pin_rounding / track.sites,
     )

@@ -136,6 +136,14 @@ class Track:
         return first, last
 
     @property
+    def pin_rounding(self) -> float:
+        """The relative error that rounding leaves in a fixed end's distance from a wall."""
+        if self.pins is None:
+            return 0.0
+        pins = np.array(self.pins)[:, None]
+        return float(np.sum(2e-16 * (1 + np.abs(pins)) / np.abs(pins - self.walls.places)))
+
+    @property
     def log_measure(self) -> float:
         """ln Z - ln ∫dξ exp(-S)."""
         shape = self.profile
