@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -36,3 +38,10 @@ def explained(item):
 def test_the_docstring_explains_every_argument_and_no_other(item):
     arguments = inspect.signature(item).parameters.keys() - {"self"}
     assert sorted(explained(item)) == sorted(arguments)
+
+
+def test_a_plain_run_does_without_the_slow_imports():
+    run = "qo.estimate(qo.Oscillator(sites=16, spacing=0.1, mu2=-4, lam=1), samples=64)"
+    slow = "{'scipy.special', 'scipy.linalg', 'pyfftw', 'ase'} & set(sys.modules)"
+    code = f"import sys, qmcosc as qo; {run}; print(sorted({slow}))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -7,7 +7,6 @@ since the surfaces are close, and adding it removes the stand-in's bias.
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import logsumexp
 
 from qmcosc import _core
 from qmcosc._types import Floats, Words
@@ -96,7 +95,7 @@ class Corrected(Weighted):
         points = random.random((_CANDIDATES, stand_in.dims))
         logs = stand_in.weigh(points)[0]
         best = np.argmax(logs + random.gumbel(size=_CANDIDATES))
-        return points[best], float(logsumexp(logs) - logs[best])
+        return points[best], float(np.logaddexp.reduce(logs) - logs[best])
 
     def _round(self, keys: Words) -> list[tuple[Floats, Floats]]:
         found: list[list[tuple[Floats, Floats]]] = [[], []]
