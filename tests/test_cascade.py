@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from brute_force import strip
 from reference import assert_agrees
-from shell import call, refusal
+from shell import call
 
 import qmcosc as qo
 
@@ -214,8 +214,10 @@ def test_a_relative_tolerance_is_met_where_the_cumulant_is_zero():
     assert result.samples == 8192
 
 
-def test_a_volume_written_as_a_power_is_not_taken_for_a_line():
-    assert "8x8x8" in refusal("run --model phi4 --shape 8^3 --m2 1 --lam 5")
+def test_a_volume_written_as_a_power_is_a_line_with_a_warning():
+    outcome = call("run --model phi4 --shape 2^3 --m2 1 --lam 5 --samples 64 --seed 1")
+    assert "shape=[8]" in outcome.stdout
+    assert "for a box, write 2x2x2" in outcome.stderr
 
 
 def test_couplings_out_of_reach_are_named():

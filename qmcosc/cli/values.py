@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from qmcosc.cli.errors import tell
+
 MAX_VALUES = 100_001
 _MAX_BITS = 1000
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,]\d{3})+")
@@ -67,9 +69,7 @@ def shape(text: str) -> tuple[int, ...]:
     """8x8, 8×8 or 8,8."""
     if volume := re.fullmatch(r"\s*(\d+)\s*(?:\^|\*\*)\s*([234])\s*", text):
         sides = "x".join([volume[1]] * int(volume[2]))
-        raise click.BadParameter(
-            f"does {text} mean {sides}? Write that if so, and else {whole(text)} for a single line"
-        )
+        tell(f"Warning: {text} is a single line of {whole(text)} sites; for a box, write {sides}")
     return tuple(whole(side) for side in re.split("[xX×✕⨯,]", text))
 
 
