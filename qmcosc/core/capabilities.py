@@ -94,9 +94,9 @@ class Signs(ABC):
 class Controls(Estimator):
     """Control variates: columns whose mean is exactly 0."""
 
-    @abstractmethod
     def features(self, columns: Floats) -> Floats:
         """What may be subtracted, from the controls' own columns (last axis)."""
+        return columns
 
     @property
     @abstractmethod

@@ -62,11 +62,14 @@ def _not_finite(estimates: Mapping[str, Estimate]) -> str | None:
 
 def unreachable(method: Method, goal: Goal) -> list[str]:
     """The observables whose tolerance is below what any number of samples can give."""
-    action, estimates = method.readout.action, method.estimates()
+    action = method.readout.action
+    if not (known := action.bounds(method.own_means())):
+        return []
+    estimates = method.estimates()
     # A bound that is far below the noise may be noise itself.
     bounds = {
         name: bound * (4 * bound > estimates[name].error)
-        for name, bound in action.bounds(method.own_means()).items()
+        for name, bound in known.items()
         if name in estimates
     }
     excess = goal.excess(action, {name: e.value for name, e in estimates.items()}, bounds)

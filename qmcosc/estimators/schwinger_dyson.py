@@ -36,8 +36,12 @@ class SchwingerDyson(Controls):
     decay: Floats | None = None
     closing: Floats | None = None
     fading: Floats | None = None
-    memory: int = 0
     apart = False
+
+    @property
+    def memory(self) -> int:
+        """For how many sites the first component's `fading` is not 0."""
+        return 0 if self.fading is None else int(np.count_nonzero(self.fading[0, :-1]))
 
     @property
     def parts(self) -> tuple["SchwingerDyson", ...]:
@@ -100,9 +104,6 @@ class TwoKernels(Controls):
     def named_columns(self) -> Mapping[str, int]:
         return {"stiff": self.parts[0].columns, "soft": self.parts[1].columns}
 
-    def features(self, columns: Floats) -> Floats:
-        return columns
-
     @property
     def choice(self) -> Ints:
         return np.tile(np.arange(self.columns), (self.parts[0].own.columns, 1))
@@ -148,7 +149,6 @@ def schwinger_dyson(
         stiffness=stiffness,
         variance=reference.variance(stiffness),
         decay=decay,
-        memory=int(np.count_nonzero(logs[0, :-1] > -40)),
         closing=-1 / np.expm1(logs[:, -1]),
         fading=np.exp(np.where(logs > -40, logs, -np.inf)),
     )

@@ -1,13 +1,12 @@
 """What the fits of a gap and of the continuum limit share."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
 
-from qmcosc._errors import InputTypeError, ReliabilityWarning
+from qmcosc._errors import InputTypeError, warn_caller
 from qmcosc._types import Floats
 from qmcosc.results.result import Result
 from qmcosc.stats.estimate import Estimate, plain
@@ -82,4 +81,4 @@ class Noted(Protocol):
 def warn(fit: Noted) -> None:
     """To be called by a public function, whose caller the warnings then name."""
     for note in fit.notes:
-        warnings.warn(note, ReliabilityWarning, stacklevel=3)
+        warn_caller(note)

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping
 from typing import Any
-from warnings import warn
 
 import numpy as np
 
-from qmcosc._errors import InputError, ReliabilityWarning
+from qmcosc._errors import InputError, warn_caller
 from qmcosc._types import Floats
 from qmcosc.estimators.observables import (
     Compiled,
@@ -43,7 +42,7 @@ def exact(model: Model, observables: Mapping[str, Observable] | None = None) -> 
     own = [name for name in taken if name in solution.values]
     values = {name: solution.values[name] for name in own}
     for warning in solution.warnings:
-        warn(warning, ReliabilityWarning, stacklevel=2)
+        warn_caller(warning)
     return values | {name: _measure(solution, item, sites) for name, item in wanted.items()}
 
 

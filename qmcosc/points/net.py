@@ -2,7 +2,6 @@
 
 import copy
 import math
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
@@ -10,6 +9,7 @@ from typing import cast
 import numpy as np
 
 from qmcosc._checks import one_of, store
+from qmcosc._errors import warn_caller
 from qmcosc._files import FilePath
 from qmcosc._types import Floats, Words
 from qmcosc.points._table_file import path_text
@@ -89,11 +89,10 @@ class DigitalNet(PointSet):
         # Owen's scramble has the variance of Matoušek's, and shows it in a few seeds.
         scrambled, shifted = self._probe_error("owen"), self._probe_error("shift")
         if scrambled > _LOSS * shifted:
-            warnings.warn(
+            warn_caller(
                 f"{self.path} behaves as a higher-order net, and the default scramble undoes that "
                 f"order: a smooth test function has the error {scrambled:.0e} with it, and "
                 f"{shifted:.0e} with a shift; pass randomize='shift' to keep the order, or "
                 "randomize='matousek' to scramble all the same",
                 UserWarning,
-                stacklevel=4,
             )

@@ -15,7 +15,7 @@ from qmcosc.proposals import modes
 from qmcosc.proposals.base import LATEST_EDITION, Proposal, edition_field
 from qmcosc.proposals.coverage import EvenTables
 from qmcosc.proposals.field import Field, as_field
-from qmcosc.proposals.guide import BridgeMap, Span, guide_for, mirrored_spans, narrowest_well
+from qmcosc.proposals.guide import NO_MIRROR, BridgeMap, Span, guide_for, mirror_for, narrowest_well
 from qmcosc.proposals.mesh import Necklace
 from qmcosc.proposals.meshed import (
     FEWEST_MESH,
@@ -125,9 +125,8 @@ class Bridge(Proposal):
         return replace(self, mesh=mesh_for(necklace_of(pilot.field)))
 
     def warnings(self, action: Action) -> tuple[str, ...]:
-        necklace = _necklace(action, self)
         if self.mesh is not None:
-            if lengths_across(necklace) < _COARSEST * self.mesh:
+            if lengths_across(_necklace(action, self)) < _COARSEST * self.mesh:
                 return ()
             fault = f"mesh of {self.mesh} nodes cannot resolve the potential"
         else:
@@ -139,7 +138,8 @@ class Bridge(Proposal):
                 f"tables of {self.nodes} nodes cannot resolve the potential, whose range is "
                 f"{_widths_across(field):.0f} times the width of a well"
             )
-        return (f"the bridge's {fault}; try proposal={_finer_mesh(necklace, self.mesh)}",)
+        finer = _finer_mesh(_necklace(action, self), self.mesh)
+        return (f"the bridge's {fault}; try proposal={finer}",)
 
     def stages(self, action: Action) -> Stages:
         if isinstance(action, Strand):
@@ -210,6 +210,8 @@ def _finer_mesh(necklace: Necklace, mesh: int | None) -> str:
 def _even_map(field: Field, nodes: int, *, mirrored: bool) -> BridgeMap:
     assert field.transfer is not None
     guide, d = guide_for(field, nodes), field.sites
+    root, *tables = guide.spans
+    mirror = mirror_for(field, guide) if mirrored else NO_MIRROR
     steps = guide.steps.copy()
     # The ring closes on site 0.
     steps[:, 2] %= d
@@ -219,7 +221,7 @@ def _even_map(field: Field, nodes: int, *, mirrored: bool) -> BridgeMap:
             slots=np.arange(d), widths=np.ones(d), stretched=_stretched(field), quintic=_STRETCH
         ),
         steps=steps,
-        spans=mirrored_spans(field, guide) if mirrored else tuple(map(Span, guide.spans)),
+        spans=(Span(root), *(Span(table, mirror) for table in tables)),
         nodes=nodes,
         low=field.transfer.bounds[0],
         high=field.transfer.bounds[1],

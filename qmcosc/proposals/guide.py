@@ -20,6 +20,7 @@ _ROOT_SCORES, _TABLE_ENTRIES = 4097, 5_000_000
 _WIDE_SHARE, _WIDE_POWER = 0.03, 0.4
 # A site that needs this normal score to reach the other well does so once in a hundred paths.
 _RARE_CROSSING = 2.3
+NO_MIRROR = -math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Span:
     """
 
     nodes: Floats
-    mirror: float = -math.inf
+    mirror: float = NO_MIRROR
 
     @property
     def ends(self) -> int:
@@ -97,25 +98,22 @@ def guide_for(field: Field, ends: int) -> Guide:
     )
 
 
-def mirrored_spans(field: Field, guide: Guide) -> tuple[Span, ...]:
-    """With a mirror between the wells, if there are two and paths seldom cross between them.
+def mirror_for(field: Field, guide: Guide) -> float:
+    """Halfway between the wells, if there are two and paths seldom cross; else `NO_MIRROR`.
 
     Where paths often cross, a mirror would make the side of a site hang on several normals at once,
     which doubles the error of the gap.
     """
     assert field.transfer is not None
-    root, *tables = guide.spans
     centres = np.sort([fit.centre[0] for fit in field.wells.occupied])
-    if len(centres) != 2 or not tables:
-        return tuple(map(Span, guide.spans))
-    longest, mirror = tables[-1], float(centres.mean())
+    if len(centres) != 2 or len(guide.spans) == 1:
+        return NO_MIRROR
+    longest, mirror = guide.spans[-1], float(centres.mean())
     ends = np.linspace(*field.transfer.bounds, len(longest))
     scores = np.linspace(-REACH, REACH, longest.shape[2])
     wells = np.abs(ends - centres[:, None]).argmin(axis=1)
     up, down = (np.interp(mirror, longest[end, end, :, 0], scores) for end in wells)
-    if min(up, -down) < _RARE_CROSSING:
-        return tuple(map(Span, guide.spans))
-    return Span(root), *(Span(table, mirror) for table in tables)
+    return NO_MIRROR if min(up, -down) < _RARE_CROSSING else mirror
 
 
 def bisection(sites: int) -> tuple[Ints, Ints]:

@@ -95,9 +95,6 @@ class _Controls(Controls):
         halfway = 0 if self.strand.is_ring else _POWERS
         return {"local": _LOCAL_CONTROLS, "whole": _POWERS, "halfway": halfway}
 
-    def features(self, columns: Floats) -> Floats:
-        return columns
-
     @property
     def choice(self) -> Ints:
         energy = np.r_[self.place("local"), self.place("whole")]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qmcosc._types import Floats, Ints
+from qmcosc._types import Ints
 from qmcosc.core.capabilities import Controls
 from qmcosc.estimators.schwinger_dyson import SchwingerDyson
 
@@ -20,9 +20,6 @@ class CascadeControls(Controls):
     @property
     def named_columns(self) -> Mapping[str, int]:
         return {"local": self.local.columns, "shift": 6}
-
-    def features(self, columns: Floats) -> Floats:
-        return columns
 
     @property
     def choice(self) -> Ints:
